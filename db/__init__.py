@@ -1,0 +1,1 @@
+"""The catalogue, the product store, settings and migrations."""

@@ -1,0 +1,156 @@
+"""Write a product and its lineage, once."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from uuid import UUID, uuid4
+
+from sqlalchemy import Engine, func, select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from db.store import ProductStore
+from db.tables import LineageEdge, Product, SourceFile
+
+
+@dataclass(frozen=True)
+class Slot:
+    """What a product is a version of. `period_hours` is 0 for a rate."""
+
+    domain: str
+    algorithm: str
+    period_hours: int
+    time: datetime
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input file, and the part that it played."""
+
+    role: str
+    uri: str
+    size_bytes: int
+    sha256: str
+    kind: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides a product's values.
+
+    `input_rank` orders recipes for one slot, element by element: a lower one never supersedes a higher.
+    """
+
+    slot: Slot
+    parameters: Mapping[str, Any]
+    sources: tuple[Source, ...] = ()
+    parent_ids: tuple[int, ...] = ()
+    input_rank: tuple[float, ...] = ()
+
+    @property
+    def fingerprint(self) -> str:
+        contents = sorted((source.role, source.sha256) for source in self.sources)
+        spelled = json.dumps([contents, sorted(self.parent_ids), self.parameters], sort_keys=True)
+        return hashlib.sha256(spelled.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Description:
+    """What the catalogue says of a finished raster."""
+
+    start_time: datetime
+    end_time: datetime
+    units: str
+    simulated: bool
+    west: float
+    south: float
+    east: float
+    north: float
+    valid_cells: int
+    max_value: float | None
+    mean_value: float | None
+    code_version: str
+    flow_run_id: UUID
+
+
+def is_wanted(engine: Engine, recipe: Recipe) -> bool:
+    """Whether publishing this recipe would add a product."""
+    with Session(engine) as session:
+        return _improves_on(_versions(session, recipe.slot), recipe)
+
+
+def publish(
+    engine: Engine, store: ProductStore, recipe: Recipe, description: Description, raster: Path, quality: Path
+) -> int | None:
+    """Store the files, then commit the rows. Returns the new id, or None if the slot needs nothing.
+
+    A crash between the two leaves files that no row names, and that are never served.
+    """
+    slot = recipe.slot
+    period = f"{slot.period_hours}h" if slot.period_hours else "rate"
+    # The random part keeps two runs of one slot from writing one file.
+    name = f"{slot.domain}_{slot.algorithm}_{period}_{slot.time:%Y%m%dT%H%M%SZ}_{uuid4().hex[:8]}"
+    stem = f"{slot.domain}/{slot.algorithm}/{period}/{slot.time:%Y/%m/%d}/{name}"
+    product = Product(
+        **asdict(slot),
+        **asdict(description),
+        store_key=f"{stem}.tif",
+        quality_key=f"{stem}.quality.tif",
+        size_bytes=raster.stat().st_size + quality.stat().st_size,
+        recipe=recipe.fingerprint,
+        input_rank=list(recipe.input_rank),
+        parameters=dict(recipe.parameters),
+    )
+    store.put(product.quality_key, quality)
+    store.put(product.store_key, raster)
+    with Session(engine) as session, session.begin():
+        slot_name = f"{slot.domain} {slot.algorithm} {period} {slot.time.timestamp()}"
+        session.execute(select(func.pg_advisory_xact_lock(func.hashtext(slot_name))))
+        versions = _versions(session, slot)
+        if _improves_on(versions, recipe):
+            return _add_version(session, versions, product, recipe)
+    store.delete(product.store_key)
+    store.delete(product.quality_key)
+    return None
+
+
+def _versions(session: Session, slot: Slot) -> list[Product]:
+    return list(session.scalars(select(Product).filter_by(**asdict(slot)).order_by(Product.version)))
+
+
+def _improves_on(versions: list[Product], recipe: Recipe) -> bool:
+    if not versions:
+        return True
+    current = versions[-1]
+    if current.removed_at is not None:
+        return True
+    already_made = any(version.recipe == recipe.fingerprint for version in versions)
+    return not already_made and list(recipe.input_rank) >= current.input_rank
+
+
+def _add_version(session: Session, versions: list[Product], product: Product, recipe: Recipe) -> int:
+    if versions:
+        versions[-1].superseded_at = func.clock_timestamp()
+        session.flush()
+    product.version = len(versions) + 1
+    session.add(product)
+    session.flush()
+    # In one order, so that two runs that share files cannot deadlock.
+    for source in sorted(recipe.sources, key=lambda source: source.sha256):
+        session.add(
+            LineageEdge(product_id=product.id, role=source.role, source_file_id=_record(session, source))
+        )
+    for parent_id in recipe.parent_ids:
+        session.add(LineageEdge(product_id=product.id, role="part", parent_product_id=parent_id))
+    return product.id
+
+
+def _record(session: Session, source: Source) -> int:
+    columns = {name: value for name, value in asdict(source).items() if name != "role"}
+    session.execute(insert(SourceFile).values(columns).on_conflict_do_nothing())
+    return session.scalars(select(SourceFile.id).filter_by(sha256=source.sha256)).one()

@@ -1,0 +1,71 @@
+"""The product store: a folder, or an S3 bucket."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+import obstore
+from obstore.store import LocalStore, S3Store
+
+from db.errors import SetupError
+from db.settings import Settings
+
+
+class ProductStore:
+    """Files by key. A file appears whole or not at all."""
+
+    def __init__(self, location: str) -> None:
+        parts = urlsplit(location)
+        self._folder: Path | None = None
+        self._objects: LocalStore | S3Store
+        if parts.scheme == "s3":
+            self._objects = S3Store.from_url(location)
+            self._gdal_root = f"/vsis3/{parts.netloc}{parts.path}".rstrip("/")
+        elif parts.scheme in ("", "file"):
+            self._folder = Path(url2pathname(parts.path) if parts.scheme else location).expanduser().resolve()
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise SetupError(f"{self._folder}: cannot hold the products: {error.strerror}") from error
+            self._objects = LocalStore(self._folder, automatic_cleanup=True)
+            self._gdal_root = str(self._folder)
+        else:
+            raise SetupError(
+                f"HYDROEST_STORE_URL must be a folder or s3://bucket/prefix, not {parts.scheme}://"
+            )
+
+    def put(self, key: str, file: Path) -> None:
+        obstore.put(self._objects, key, file)
+        if self._folder is not None:
+            # The catalogue's commit survives a power cut, so the file that it names must too.
+            for path in (self._folder / key, (self._folder / key).parent):
+                descriptor = os.open(path, os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)
+
+    def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            obstore.delete(self._objects, key)
+
+    def size_bytes(self, key: str) -> int:
+        """Raises FileNotFoundError for a key that is not there."""
+        return obstore.head(self._objects, key)["size"]
+
+    def chunks(self, key: str) -> Iterator[bytes]:
+        """The file's bytes. Raises FileNotFoundError at once for a key that is not there."""
+        stream = obstore.get(self._objects, key).stream(min_chunk_size=1 << 20)
+        return (bytes(chunk) for chunk in stream)
+
+    def gdal_path(self, key: str) -> str:
+        """The name under which rasterio opens the file."""
+        return f"{self._gdal_root}/{key}"
+
+
+def product_store() -> ProductStore:
+    """The store that the settings name."""
+    return ProductStore(Settings().store_location)

@@ -1,0 +1,1 @@
+"""Science and file formats: arrays in, arrays out."""

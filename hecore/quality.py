@@ -1,0 +1,20 @@
+"""The bits of a rate's quality raster. Stored products hold these numbers: never reuse one."""
+
+from enum import IntFlag
+
+
+class Quality(IntFlag):
+    BAD_INPUT = 1
+    HIGH_VIEW_ANGLE = 2
+    NO_FRESH_GFS = 4
+    DEFAULT_CALIBRATION = 8
+    OUTSIDE_SCAN = 128
+
+
+MEANINGS = {
+    Quality.BAD_INPUT: "the satellite's measurement was missing or doubtful",
+    Quality.HIGH_VIEW_ANGLE: "the satellite sees this place at a low slant",
+    Quality.NO_FRESH_GFS: "no recent weather model supplied the moisture",
+    Quality.DEFAULT_CALIBRATION: "not calibrated for this region",
+    Quality.OUTSIDE_SCAN: "outside the scan",
+}

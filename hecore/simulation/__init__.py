@@ -1,0 +1,1 @@
+"""A simulated storm, written in the real formats."""
