@@ -1,0 +1,1 @@
+"""How products look: legends, coastlines and borders, and the PNG map."""
