@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.server_fixtures"]
+
 for name in [name for name in os.environ if name.startswith(("HYDROEST_", "PREFECT_", "AWS_"))]:
     if name != "HYDROEST_TEST_DATA":
         del os.environ[name]

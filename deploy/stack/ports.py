@@ -1,0 +1,42 @@
+"""TCP ports on loopback."""
+
+import errno
+import os
+import socket
+from collections.abc import Collection
+
+from db.errors import SetupError
+
+LOOPBACK = "127.0.0.1"
+
+
+def obstacle(port: int) -> str | None:
+    """Why a server could not listen on this port, or None if it could."""
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            return "is in use"
+        return f"cannot be opened ({os.strerror(error.errno or 0)})"
+    return None
+
+
+def free_port(avoid: Collection[int] = ()) -> int:
+    while True:
+        with socket.create_server((LOOPBACK, 0)) as probe:
+            port: int = probe.getsockname()[1]
+        if port not in avoid:
+            return port
+
+
+def require_valid(port: int, prefect_port: int) -> None:
+    for flag, number in (("--port", port), ("--prefect-port", prefect_port)):
+        if not 1 <= number <= 65535:
+            raise SetupError(f"{flag} must be from 1 to 65535, not {number}")
+    if port == prefect_port:
+        raise SetupError(f"--port and --prefect-port are both {port}: change one")
+
+
+def require_free(port: int, flag: str) -> None:
+    if reason := obstacle(port):
+        raise SetupError(f"port {port} {reason}: choose another with {flag}")
