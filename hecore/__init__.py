@@ -1,1 +1,26 @@
 """Science and file formats: arrays in, arrays out."""
+
+from importlib import import_module
+from typing import Any
+
+# Loaded on first use, so that the portal and `hydroest --help` pay for neither numba nor xarray.
+_HOMES = {
+    "HydroEstimatorParameters": "hecore.retrieval.hydro_estimator.parameters",
+    "InputError": "hecore.errors",
+    "InputWarning": "hecore.errors",
+    "Quality": "hecore.quality",
+    "hydro_estimator": "hecore.retrieval.arrays",
+    "open_scene": "hecore.scene",
+    "retrieve": "hecore.retrieval.retrieve",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hecore' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

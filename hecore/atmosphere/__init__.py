@@ -1,0 +1,1 @@
+"""What retrievals need to know of the air and the ground."""

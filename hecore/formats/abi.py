@@ -1,0 +1,114 @@
+"""GOES-R ABI imagery: L1b radiances, and L2 CMIP and MCMIP."""
+
+import re
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.errors import InputError
+from hecore.formats.image import SIMULATED, Image, place_name
+from hecore.formats.netcdf import attributes, open_netcdf, read_image, required, scalar, unpack
+from hecore.geometry.axis import Axis
+from hecore.geometry.grids import FixedGrid, projection_from_cf
+from hecore.times import as_utc
+
+PROJECTION_VARIABLE = "goes_imager_projection"
+FIRST_EMISSIVE_BAND = 7
+PLANCK_VARIABLES = ("planck_fk1", "planck_fk2", "planck_bc1", "planck_bc2")
+DQF_GOOD, DQF_USABLE, DQF_NO_VALUE = 0, 1, 3
+
+_SECTORS = {"Full Disk": "fulldisk", "CONUS": "conus", "Mesoscale": "meso"}
+_SECTOR_SHAPES_AT_2_KM = {"fulldisk": (5424, 5424), "conus": (1500, 2500), "meso": (500, 500)}
+
+
+def images_in(dataset: netCDF4.Dataset, path: Path) -> list[Image]:
+    """The file's bands; none if it is not ABI imagery."""
+    variables = [name for name in dataset.variables if re.fullmatch(r"Rad|CMI(_C\d\d)?", name)]
+    if not variables:
+        return []
+    described = attributes(dataset)
+    grid = _grid(dataset)
+    platform_id = str(described.get("platform_ID", ""))
+    platform = f"GOES-{platform_id[1:]}" if re.fullmatch(r"G\d\d", platform_id) else "GOES"
+    sector = _sector(described, grid)
+    simulated = str(described.get(SIMULATED)) == "true"
+    images = []
+    for name in variables:
+        band = int(name[-2:]) if name.startswith("CMI_") else int(scalar(dataset, "band_id"))
+        is_emissive = band >= FIRST_EMISSIVE_BAND
+        image = Image(
+            path=path,
+            kind={"Rad": "abi-l1b", "CMI": "abi-l2-cmip"}.get(name, "abi-l2-mcmip"),
+            band=f"C{band:02}",
+            units="K" if is_emissive else str(attributes(dataset[name]).get("units", "1")),
+            start=_time(described, "time_coverage_start"),
+            end=_time(described, "time_coverage_end"),
+            created=_time(described, "date_created") if "date_created" in described else None,
+            platform=platform,
+            sector=sector,
+            domain=f"{'simulated' if simulated else platform.lower().replace('-', '')}-{sector}",
+            simulated=simulated,
+            grid=grid,
+            read=partial(_read, path, name, from_radiance=is_emissive and name == "Rad"),
+        )
+        images.append(image.north_up())
+    return images
+
+
+def brightness_temperature_k(radiance: NDArray, fk1: float, fk2: float, bc1: float, bc2: float) -> NDArray:
+    """T = (fk2 / ln(fk1 / L + 1) − bc1) / bc2. Noise can take L to zero or below, which has no temperature."""
+    positive = np.where(radiance > 0, radiance, np.nan)
+    return (fk2 / np.log1p(fk1 / positive) - bc1) / bc2
+
+
+def _read(path: Path, name: str, *, from_radiance: bool) -> tuple[NDArray, NDArray | None]:
+    with open_netcdf(path) as dataset:
+        variable = dataset[name]
+        raw = read_image(variable, "y", "x")
+        if from_radiance:
+            planck = [scalar(dataset, coefficient) for coefficient in PLANCK_VARIABLES]
+            values = unpack(variable, raw, convert=lambda radiance: brightness_temperature_k(radiance, *planck))
+        else:
+            values = unpack(variable, raw)
+        dqf_name = f"DQF{name[3:]}"
+        if dqf_name not in dataset.variables:
+            return values, None
+        codes = read_image(dataset[dqf_name], "y", "x")
+    if codes.dtype.kind == "f":
+        codes = np.nan_to_num(codes, nan=DQF_NO_VALUE)
+    return values, codes.astype(np.int16).astype(np.uint8) if codes.itemsize > 1 else codes.view(np.uint8)
+
+
+def _grid(dataset: netCDF4.Dataset) -> FixedGrid:
+    view = projection_from_cf(attributes(required(dataset, PROJECTION_VARIABLE)))
+    axes = []
+    for name in ("y", "x"):
+        angles = unpack(required(dataset, name), dtype=np.float64)
+        # Plotting recipes multiply the angles by the satellite's height, and keep "rad" as the units.
+        axis = Axis.through(angles / view.height_m if np.abs(angles).max() > 1 else angles, name)
+        if np.abs(axis.edges).max() > 0.2:
+            raise InputError(f"its {name} coordinate is not a scan angle")
+        # Files hold these as float32; the grid's own figures are whole microradians.
+        axes.append(Axis(round(axis.first, 7), round(axis.step, 9), axis.size))
+    return FixedGrid(axes[0], axes[1], view)
+
+
+def _sector(described: dict[str, Any], grid: FixedGrid) -> str:
+    sector = _SECTORS.get(str(described.get("scene_id")), "sector")
+    shape_at_2_km = tuple(round(size * grid.pixel_km / 2) for size in grid.shape)
+    is_whole = shape_at_2_km == _SECTOR_SHAPES_AT_2_KM.get(sector)
+    if sector == "meso":
+        number = re.search(r"M([12])-M\d", str(described.get("dataset_name")))
+        sector += number[1] if number else ""
+    return sector if is_whole else f"{sector}-{place_name(grid)}"
+
+
+def _time(described: dict[str, Any], name: str) -> datetime:
+    if name not in described:
+        raise InputError(f"lacks the attribute {name}")
+    return as_utc(str(described[name]))

@@ -1,0 +1,137 @@
+"""CF NetCDF of window temperature on latitude and longitude, such as NOAA CPC's merged infrared."""
+
+import re
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.errors import InputError
+from hecore.formats.image import SIMULATED, WINDOW_BANDS, Image, place_name
+from hecore.formats.netcdf import attributes, open_netcdf, read_image, unpack
+from hecore.geometry.axis import Axis
+from hecore.geometry.grids import LatLonGrid
+from hecore.times import as_utc
+
+_BRIGHTNESS = re.compile(r"brightness[ _]temp|^(tb|tbb|bt|irwin(_cdr)?)\b", re.IGNORECASE)
+_WINDOW = re.compile(r"window|irwin|\b(10\.[3-9]|11(\.[0-2])?) ?(um|µm|micr)|^C1[34]\b", re.IGNORECASE)
+_OTHER_BAND = re.compile(r"vapou?r|irwvp|ghz|microwave|\b[3-9]\.\d+ ?(um|µm|micr)", re.IGNORECASE)
+_KELVIN_OFFSETS = dict.fromkeys(("k", "kelvin", "kelvins", "degk", "degreek", "degreesk"), 0.0) | dict.fromkeys(
+    ("c", "°c", "degc", "celsius", "degreec", "degreesc", "degreecelsius", "degreescelsius"), 273.15
+)
+
+
+def images_in(dataset: netCDF4.Dataset, path: Path) -> list[Image]:
+    """One image for each time; none if the file holds no brightness temperature on such a grid."""
+    lat, lon = _coordinate(dataset, "latitude", "north"), _coordinate(dataset, "longitude", "east")
+    if lat is None or lon is None:
+        return []
+    dims = (lat.dimensions[0], lon.dimensions[0])
+    variable = _window_variable(dataset, set(dims))
+    if variable is None:
+        return []
+    lat_deg, lon_deg = (unpack(coordinate, dtype=np.float64) for coordinate in (lat, lon))
+    grid = LatLonGrid(Axis.through(lat_deg, "latitude"), _longitude_axis(lon_deg))
+    if np.abs(lat_deg).max() > 90 or abs(grid.x.step) * (grid.x.size - 1) > 360.01:
+        raise InputError("its coordinates are not degrees of latitude and longitude")
+    simulated = str(attributes(dataset).get(SIMULATED)) == "true"
+    offset_k = _kelvin_offset(variable)
+    return [
+        Image(
+            path=path,
+            kind="gridded-ir",
+            band=WINDOW_BANDS[0],
+            units="K",
+            start=time,
+            end=time,
+            created=None,
+            platform="gridded infrared",
+            sector=place_name(grid),
+            domain=f"{'simulated' if simulated else 'gridded'}-{place_name(grid)}",
+            simulated=simulated,
+            grid=grid,
+            read=partial(_read, path, variable.name, dims, position, offset_k),
+        ).north_up()
+        for time, position in _times(dataset, variable)
+    ]
+
+
+def _read(
+    path: Path, name: str, dims: tuple[str, str], position: dict[str, int], offset_k: float
+) -> tuple[NDArray, None]:
+    with open_netcdf(path) as dataset:
+        raw = read_image(dataset[name], *dims, **position)
+        return unpack(dataset[name], raw, convert=lambda values: values + offset_k), None
+
+
+def _coordinate(dataset: netCDF4.Dataset, standard_name: str, direction: str) -> netCDF4.Variable | None:
+    for name, variable in dataset.variables.items():
+        described = attributes(variable)
+        is_named = name.lower() in (standard_name, standard_name[:3])
+        is_described = str(described.get("units")) in (f"degrees_{direction}", f"degree_{direction}")
+        if variable.ndim == 1 and (is_named or is_described or described.get("standard_name") == standard_name):
+            return variable
+    return None
+
+
+def _longitude_axis(lon_deg: NDArray) -> Axis:
+    """Numbered as products are, whether the file counts from 0° or jumps at the antimeridian."""
+    axis = Axis.through(np.unwrap(lon_deg, period=360), "longitude")
+    turns = np.ceil((axis.centres.mean() - 180) / 360)
+    return Axis(float(axis.first - 360 * turns), axis.step, axis.size)
+
+
+def _window_variable(dataset: netCDF4.Dataset, dims: set[str]) -> netCDF4.Variable | None:
+    """Kelvin alone proves nothing: an air or sea temperature would give a plausible dry map."""
+    labels = {
+        name: " ".join([name, *(str(attributes(variable).get(key, "")) for key in ("standard_name", "long_name"))])
+        for name, variable in dataset.variables.items()
+        if len(dims) == 2 and dims <= set(variable.dimensions)
+    }
+    names = [name for name, label in labels.items() if _BRIGHTNESS.search(label) and not _OTHER_BAND.search(label)]
+    if len(names) > 1:
+        windows = [name for name in names if _WINDOW.search(labels[name])]
+        # GridSat holds its second and third best views beside the best.
+        windows = ["irwin_cdr"] if "irwin_cdr" in windows else windows
+        if len(windows) != 1:
+            raise InputError(f"any of {', '.join(names)} could be the window band: save that one to a file")
+        names = windows
+    return dataset[names[0]] if names else None
+
+
+def _kelvin_offset(variable: netCDF4.Variable) -> float:
+    units = str(attributes(variable).get("units", "K"))
+    spelled = re.sub(r"[ _]", "", units.lower())
+    if spelled not in _KELVIN_OFFSETS:
+        raise InputError(f"its {variable.name} is in {units!r}, neither kelvin nor Celsius")
+    return _KELVIN_OFFSETS[spelled]
+
+
+def _times(dataset: netCDF4.Dataset, variable: netCDF4.Variable) -> list[tuple[datetime, dict[str, int]]]:
+    """Each image's time, and its position along the time dimension."""
+    clocks = [
+        clock
+        for clock in dataset.variables.values()
+        if " since " in str(attributes(clock).get("units"))
+        and (clock.size == 1 or (clock.ndim == 1 and clock.dimensions[0] in variable.dimensions))
+    ]
+    if not clocks:
+        stated = attributes(dataset).get("time_coverage_start")
+        if stated is None:
+            raise InputError("has no time coordinate and no time_coverage_start")
+        return [(as_utc(str(stated)), {})]
+    clock = max(clocks, key=lambda clock: (clock.size, clock.name == "time"))
+    numbers, described = unpack(clock, dtype=np.float64).ravel(), attributes(clock)
+    try:
+        if not numbers.size or np.isnan(numbers).any():
+            raise ValueError("a time is missing")
+        calendar = described.get("calendar", "standard")
+        times = netCDF4.num2date(numbers, described["units"], calendar, False, only_use_python_datetimes=True)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"its {clock.name} cannot be read as times: {error}") from error
+    # Days as floats miss the half hour by some microseconds.
+    minutes = [as_utc(time + timedelta(seconds=30)).replace(second=0, microsecond=0) for time in np.ravel(times)]
+    return [(time, dict.fromkeys(clock.dimensions, index)) for index, time in enumerate(minutes)]

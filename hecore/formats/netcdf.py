@@ -1,0 +1,114 @@
+"""Open NetCDF files and unpack their variables."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.errors import FileError, InputError, OtherKindOfFile
+from hecore.formats.signature import Container, container_of
+
+# Five times a full disk, or a global image at 0.02°. Only ABI's 0.5 km full disk is larger.
+MAX_PIXELS = 170_000_000
+
+# The netCDF library is not thread-safe.
+LIBRARY_LOCK = threading.RLock()
+
+
+@contextmanager
+def open_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
+    """The file, with raw values. Whatever goes wrong while it is open names it."""
+    container = container_of(path)
+    if container is Container.GZIP:
+        raise OtherKindOfFile(path, "is compressed with gzip: unpack it first")
+    if container not in (Container.HDF5, Container.CLASSIC_NETCDF):
+        raise OtherKindOfFile(path, "is not a NetCDF file" + (f" but {container.name}" if container else ""))
+    try:
+        # From disk, the lost end of a classic file reads as zeros; from memory, it is an error.
+        memory = path.read_bytes() + bytes(3) if container is Container.CLASSIC_NETCDF else None
+        with LIBRARY_LOCK, netCDF4.Dataset(path.absolute(), memory=memory) as dataset:
+            dataset.set_auto_maskandscale(False)
+            yield dataset
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(path, str(error)) from error
+    except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(path, f"is truncated or damaged ({cause})") from error
+
+
+def attributes(owner: netCDF4.Dataset | netCDF4.Variable) -> dict[str, Any]:
+    return {name: owner.getncattr(name) for name in owner.ncattrs()}
+
+
+def required(dataset: netCDF4.Dataset, name: str) -> netCDF4.Variable:
+    if name not in dataset.variables:
+        raise InputError(f"lacks the variable {name}")
+    return dataset.variables[name]
+
+
+def scalar(dataset: netCDF4.Dataset, name: str) -> float:
+    values = unpack(required(dataset, name), dtype=np.float64).ravel()
+    if values.size != 1 or np.isnan(values[0]):
+        raise InputError(f"its {name} is not one valid number")
+    return float(values[0])
+
+
+def read_image(variable: netCDF4.Variable, y_dim: str, x_dim: str, **positions: int) -> NDArray:
+    """Raw values, rows by columns, whatever the order of the dimensions."""
+    sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+    if y_dim not in sizes or x_dim not in sizes:
+        raise InputError(f"its {variable.name} is not an image on {y_dim} and {x_dim}")
+    if sizes[y_dim] * sizes[x_dim] > MAX_PIXELS:
+        raise InputError(f"its {sizes[y_dim]} × {sizes[x_dim]} pixels are over the limit of {MAX_PIXELS:,}")
+    for dim in sizes.keys() - {y_dim, x_dim, *positions}:
+        if sizes[dim] != 1:
+            raise InputError(f"its {variable.name} holds {sizes[dim]} images along {dim}: save one to a file")
+    raw = variable[tuple(slice(None) if dim in (y_dim, x_dim) else positions.get(dim, 0) for dim in sizes)]
+    return raw if variable.dimensions.index(y_dim) < variable.dimensions.index(x_dim) else raw.T
+
+
+def unpack(
+    variable: netCDF4.Variable,
+    raw: NDArray | None = None,
+    *,
+    convert: Callable[[NDArray], NDArray] = np.asarray,
+    dtype: type = np.float32,
+) -> NDArray:
+    """Physical values, passed through `convert`, with NaN for what is missing."""
+    raw = np.asarray(variable[...] if raw is None else raw)
+    described = attributes(variable)
+    if raw.dtype.kind in "iu" and raw.itemsize == 2 and raw.size > 2**16:
+        # A table of every count costs less than a logarithm for every pixel.
+        every_count = np.arange(2**16, dtype=np.uint16).view(raw.dtype)
+        return convert(_physical(every_count, described)).astype(dtype)[raw.view(np.uint16)]
+    return convert(_physical(raw, described)).astype(dtype, copy=False)
+
+
+def _physical(raw: NDArray, described: dict[str, Any]) -> NDArray:
+    stored = raw.dtype
+    is_unsigned = stored.kind == "i" and str(described.get("_Unsigned", "")).lower() == "true"
+    meant = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
+
+    def codes(name: str) -> NDArray:
+        """An attribute is stored as its variable is: a valid range of 0 to -6 means 0 to 65530."""
+        values = np.atleast_1d(described.get(name, []))
+        return values.astype(meant) if values.dtype.kind == "i" and is_unsigned else values
+
+    counts = raw.astype(meant, copy=False)
+    missing = np.zeros(counts.shape, bool)
+    for code in (*codes("_FillValue"), *codes("missing_value")):
+        missing |= counts == code
+    # A tool that unpacks a variable to floats leaves the range of its counts behind.
+    if stored.kind in "iu" and len(limits := codes("valid_range")) == 2 and limits.dtype.kind in "iu":
+        missing |= (counts < limits[0]) | (counts > limits[1])
+    if "scale_factor" in described or "add_offset" in described:
+        scale, offset = (np.float64(described.get(*pair)).item() for pair in (("scale_factor", 1), ("add_offset", 0)))
+        counts = counts.astype(np.float64) * scale + offset
+    return np.where(missing, np.nan, counts)

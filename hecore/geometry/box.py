@@ -1,0 +1,52 @@
+"""A box of longitude and latitude."""
+
+import math
+from dataclasses import dataclass
+
+from hecore.errors import InputError
+
+
+@dataclass(frozen=True)
+class Box:
+    """Degrees, with west < east. Across the antimeridian one of them lies past ±180."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def between(cls, west: float, south: float, east: float, north: float) -> "Box":
+        """The box that runs east from `west` to `east`, numbered so that its centre is within ±180°."""
+        if east < west:
+            east += 360
+        turns = math.ceil(((west + east) / 2 - 180) / 360)
+        return cls(west - 360 * turns, south, east - 360 * turns, north)
+
+    @classmethod
+    def parse(cls, text: str) -> "Box":
+        """From `W,S,E,N`. West may exceed east, across the antimeridian."""
+        try:
+            west, south, east, north = (float(part) for part in text.replace("−", "-").split(","))
+        except ValueError:
+            raise InputError(f"the box {text!r} is not four numbers W,S,E,N, such as -90,20,-80,30") from None
+        if not -90 <= south < north <= 90:
+            raise InputError(f"the box {text!r} needs south < north, both within ±90; the order is W,S,E,N")
+        if not (abs(west) <= 360 and abs(east) <= 360 and 0 < abs(east - west) <= 360) or west - east == 360:
+            raise InputError(f"the box {text!r} needs two different longitudes, at most 360° apart")
+        if east < west and east + 360 - west > 180:
+            raise InputError(f"the box {text!r} has west and east swapped; the order is W,S,E,N")
+        return cls.between(west, south, east, north)
+
+    def __str__(self) -> str:
+        def longitude(degrees: float) -> str:
+            wrapped = degrees if abs(degrees) <= 180 else (degrees + 180) % 360 - 180
+            return f"{abs(wrapped):.1f}°{'W' if wrapped < 0 else 'E'}"
+
+        def latitude(degrees: float) -> str:
+            return f"{abs(degrees):.1f}°{'S' if degrees < 0 else 'N'}"
+
+        return (
+            f"{longitude(self.west)} to {longitude(self.east)}, "
+            f"{latitude(self.south)} to {latitude(self.north)}"
+        )

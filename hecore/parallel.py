@@ -1,0 +1,19 @@
+"""Run compiled kernels on every core.
+
+Kernels release the GIL and run on plain threads. Numba's own thread pool aborts the process when
+two callers enter it at once under its portable layer, and Prefect runs tasks on threads.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+
+kernel = numba.njit(nogil=True, cache=True, error_model="numpy")
+
+
+def in_strips(work: Callable[[slice], object], rows: int, rows_per_strip: int = 64) -> None:
+    """Call `work` on each strip of rows, on as many threads as `NUMBA_NUM_THREADS` allows."""
+    strips = [slice(top, min(top + rows_per_strip, rows)) for top in range(0, rows, rows_per_strip)]
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+        list(pool.map(work, strips))

@@ -1,0 +1,43 @@
+"""The table of algorithms. Commands, flows, catalogue and portal carry whatever is named here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from hecore.errors import InputError
+from hecore.formats.image import WINDOW_BANDS
+from hecore.retrieval.hydro_estimator import algorithm as hydro_estimator
+from hecore.retrieval.hydro_estimator.parameters import HydroEstimatorParameters
+from hecore.retrieval.observation import Observation
+from hecore.retrieval.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`version` rises when the same inputs give other rates. The first of `window_bands` at hand is used."""
+
+    name: str
+    title: str
+    version: int
+    defaults: Parameters
+    estimate: Callable[[Observation, Any], NDArray]
+    reach_km: Callable[[Any], float]
+    window_bands: tuple[str, ...] = WINDOW_BANDS
+
+
+ALGORITHMS = {
+    algorithm.name: algorithm
+    for algorithm in (
+        Algorithm(
+            "he", "Hydro-Estimator", 1, HydroEstimatorParameters(), hydro_estimator.estimate, hydro_estimator.reach_km
+        ),
+    )
+}
+
+
+def algorithm_named(name: str) -> Algorithm:
+    if name not in ALGORITHMS:
+        raise InputError(f"there is no algorithm {name!r}: choose from {', '.join(ALGORITHMS)}")
+    return ALGORITHMS[name]

@@ -1,0 +1,1 @@
+"""The Hydro-Estimator (Scofield and Kuligowski 2003)."""

@@ -1,0 +1,75 @@
+"""The Hydro-Estimator, step by step."""
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.parallel import in_strips
+from hecore.retrieval.hydro_estimator.discs import TILE_ROWS, z_scores
+from hecore.retrieval.hydro_estimator.parameters import HydroEstimatorParameters
+from hecore.retrieval.hydro_estimator.rates import after_evaporation_mm_h, cloud_rate_mm_h
+from hecore.retrieval.observation import Observation
+
+_PAPER_PIXEL_KM = 4.0
+
+
+def estimate(seen: Observation, parameters: HydroEstimatorParameters) -> NDArray:
+    """Rain in mm/h where a cloud top is colder than the cloud around it."""
+    tb_k = seen.window_k
+    coldest_k = coldest_nearby_k(tb_k, int(pixels(parameters.search_half_width, seen.pixel_km)))
+    is_cloud = tb_k < parameters.cloud_k
+    near_radius = int(pixels(parameters.near_radius, seen.pixel_km))
+    evaporates = seen.applies("rh", needs=("rh",))
+    rate_mm_h = np.empty(tb_k.shape, np.float32)
+
+    def fill(strip: slice) -> None:
+        radii = np.zeros(is_cloud[strip].shape, np.int16)
+        radii[is_cloud[strip]] = wide_radii(coldest_k[strip][is_cloud[strip]], seen.pixel_km, parameters)
+        wide_z, near_z = z_scores(tb_k, is_cloud, strip.start, radii, near_radius)
+        active = wide_z >= 0
+        rates = cloud_rate_mm_h(
+            tb_k[strip][active],
+            coldest_k[strip][active],
+            seen.at("pw", strip, active),
+            wide_z[active],
+            near_z[active],
+            parameters,
+        )
+        if evaporates:
+            rates = after_evaporation_mm_h(rates, seen.at("rh", strip, active), parameters)
+        np.multiply(tb_k[strip], 0, out=rate_mm_h[strip])  # dry where seen, NaN where not
+        rate_mm_h[strip][active] = rates
+
+    in_strips(fill, len(tb_k), TILE_ROWS)
+    return rate_mm_h
+
+
+def reach_km(parameters: HydroEstimatorParameters) -> float:
+    """How far away a pixel can be and still change a rate."""
+    radius = max(parameters.greatest_wide_radius, parameters.near_radius)
+    return _PAPER_PIXEL_KM * (parameters.search_half_width + radius)
+
+
+def pixels(paper_pixels: float | NDArray, pixel_km: float) -> NDArray:
+    """A length that the paper counts in 4 km pixels, in ours."""
+    return np.floor(np.asarray(paper_pixels, np.float64) * _PAPER_PIXEL_KM / pixel_km + 0.5)
+
+
+def wide_radii(coldest_k: NDArray, pixel_km: float, parameters: HydroEstimatorParameters) -> NDArray:
+    """A colder top means a larger storm: one of the paper's pixels for each kelvin."""
+    depth_k = parameters.cloud_k - coldest_k
+    return pixels(np.clip(depth_k, parameters.least_wide_radius, parameters.greatest_wide_radius), pixel_km)
+
+
+def coldest_nearby_k(tb_k: NDArray, half_width: int) -> NDArray:
+    """The minimum in a square, clipped at the image's edge, of the pixels that are not missing."""
+    square = np.ones((2 * half_width + 1,) * 2, np.uint8)
+    coldest_k = np.empty_like(tb_k)
+
+    def fill(strip: slice) -> None:
+        top = max(strip.start - half_width, 0)
+        known_k = np.fmin(tb_k[top : strip.stop + half_width], np.float32(1000))
+        coldest_k[strip] = cv2.erode(known_k, square)[strip.start - top : strip.stop - top]
+
+    in_strips(fill, len(tb_k), 1400)
+    return coldest_k

@@ -1,0 +1,37 @@
+"""Check a scene's moisture, or supply the climatology's."""
+
+import warnings
+from functools import partial
+
+import xarray as xr
+from numpy.typing import NDArray
+
+from hecore.atmosphere import climatology
+from hecore.errors import InputWarning
+from hecore.geometry.lazy_field import lazy_field
+from hecore.retrieval.plausibility import check_pw, check_rh
+
+CLIMATOLOGY = "climatology"
+
+
+def with_moisture(scene: xr.Dataset) -> xr.Dataset:
+    """The scene with `pw`, and with the attribute `moisture` saying where that came from."""
+    for name, check in (("pw", check_pw), ("rh", check_rh)):
+        if name in scene.variables:
+            check(scene.variables[name].values)
+    if "pw" in scene.variables:
+        return scene.assign_attrs(moisture="given")
+    message = "no GFS file or precipitable water was given: using the latitude climatology, and flagging the rates"
+    warnings.warn(message, InputWarning, stacklevel=3)
+    return with_climatology(scene)
+
+
+def with_climatology(scene: xr.Dataset) -> xr.Dataset:
+    lat = scene.variables.get("lat", xr.Variable((), climatology.ASSUMED_LATITUDE_DEG))
+    pw = lazy_field(tuple(map(str, lat.dims)), lat.shape, partial(_pw_mm, lat), "mm")
+    rh = scene.variables.get("rh", climatology.RH_PERCENT)
+    return scene.assign(pw=pw, rh=rh).assign_attrs(moisture=CLIMATOLOGY)
+
+
+def _pw_mm(lat: xr.Variable, *indices: NDArray) -> NDArray:
+    return climatology.pw_mm(lat[indices].values)

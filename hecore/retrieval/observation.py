@@ -1,0 +1,49 @@
+"""A scene as an algorithm sees it, and the record of what was done with it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from hecore.errors import InputError
+
+
+@dataclass
+class Observation:
+    """`window_k` is the window band with NaN for every pixel that is not to be trusted."""
+
+    scene: xr.Dataset
+    band: str
+    window_k: NDArray
+    quality: NDArray
+    pixel_km: float
+    without: frozenset[str]
+    applied: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+
+    def applies(self, adjustment: str, *, needs: Iterable[str]) -> bool:
+        """Whether an adjustment is switched on and has its variables. The product's tags repeat the answer."""
+        missing = [name for name in needs if name not in self.scene.variables]
+        if adjustment in self.without:
+            self.left_out[adjustment] = "switched off"
+        elif missing:
+            self.left_out[adjustment] = f"no {', '.join(missing)}"
+        else:
+            self.applied.append(adjustment)
+        return adjustment in self.applied
+
+    def rows_of(self, name: str, strip: slice) -> NDArray:
+        """A variable over a strip of rows, whether the scene holds it as a scalar, a row or an image."""
+        variable, dims = self.scene.variables[name], self.scene.variables[self.band].dims
+        if not set(variable.dims) <= set(dims):
+            raise InputError(f"{name} lies on {variable.dims}, but {self.band} on {dims}")
+        part = variable.isel({dims[0]: strip}, missing_dims="ignore")
+        values = np.asarray(part.values, np.float32)
+        shaped = values.T if part.dims == dims[::-1] else values[:, None] if part.dims == dims[:1] else values
+        return np.broadcast_to(shaped, self.window_k[strip].shape)
+
+    def at(self, name: str, strip: slice, chosen: NDArray) -> NDArray:
+        """A variable at the chosen pixels of a strip."""
+        return self.rows_of(name, strip)[chosen] if chosen.any() else np.empty(0, np.float32)
