@@ -40,7 +40,9 @@ def one_scan(paths: PathName | Iterable[PathName], time: datetime | str | None =
     first = scans[0].images[0].path
     if time is not None:
         gaps = [abs(scan.start - as_utc(time)) for scan in scans]
-        scans = [scan for scan, gap in zip(scans, gaps, strict=True) if gap == min(gaps) and gap < _SAME_MINUTE]
+        scans = [
+            scan for scan, gap in zip(scans, gaps, strict=True) if gap == min(gaps) and gap < _SAME_MINUTE
+        ]
         if not scans:
             raise FileError(first, f"has no image at {iso(as_utc(time))}, only at {times}")
     if len(scans) > 1:
@@ -83,5 +85,7 @@ def _images_under(path: Path) -> list[Image]:
         except OtherKindOfFile:
             continue
     if not images:
-        raise FileError(path, "the folder holds no satellite image" if any(path.iterdir()) else "the folder is empty")
+        raise FileError(
+            path, "the folder holds no satellite image" if any(path.iterdir()) else "the folder is empty"
+        )
     return images

@@ -72,7 +72,9 @@ def _read(path: Path, name: str, *, from_radiance: bool) -> tuple[NDArray, NDArr
         raw = read_image(variable, "y", "x")
         if from_radiance:
             planck = [scalar(dataset, coefficient) for coefficient in PLANCK_VARIABLES]
-            values = unpack(variable, raw, convert=lambda radiance: brightness_temperature_k(radiance, *planck))
+            values = unpack(
+                variable, raw, convert=lambda radiance: brightness_temperature_k(radiance, *planck)
+            )
         else:
             values = unpack(variable, raw)
         dqf_name = f"DQF{name[3:]}"

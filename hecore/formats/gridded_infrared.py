@@ -19,7 +19,9 @@ from hecore.times import as_utc
 _BRIGHTNESS = re.compile(r"brightness[ _]temp|^(tb|tbb|bt|irwin(_cdr)?)\b", re.IGNORECASE)
 _WINDOW = re.compile(r"window|irwin|\b(10\.[3-9]|11(\.[0-2])?) ?(um|µm|micr)|^C1[34]\b", re.IGNORECASE)
 _OTHER_BAND = re.compile(r"vapou?r|irwvp|ghz|microwave|\b[3-9]\.\d+ ?(um|µm|micr)", re.IGNORECASE)
-_KELVIN_OFFSETS = dict.fromkeys(("k", "kelvin", "kelvins", "degk", "degreek", "degreesk"), 0.0) | dict.fromkeys(
+_KELVIN_OFFSETS = dict.fromkeys(
+    ("k", "kelvin", "kelvins", "degk", "degreek", "degreesk"), 0.0
+) | dict.fromkeys(
     ("c", "°c", "degc", "celsius", "degreec", "degreesc", "degreecelsius", "degreescelsius"), 273.15
 )
 
@@ -72,7 +74,9 @@ def _coordinate(dataset: netCDF4.Dataset, standard_name: str, direction: str) ->
         described = attributes(variable)
         is_named = name.lower() in (standard_name, standard_name[:3])
         is_described = str(described.get("units")) in (f"degrees_{direction}", f"degree_{direction}")
-        if variable.ndim == 1 and (is_named or is_described or described.get("standard_name") == standard_name):
+        if variable.ndim == 1 and (
+            is_named or is_described or described.get("standard_name") == standard_name
+        ):
             return variable
     return None
 
@@ -87,11 +91,15 @@ def _longitude_axis(lon_deg: NDArray) -> Axis:
 def _window_variable(dataset: netCDF4.Dataset, dims: set[str]) -> netCDF4.Variable | None:
     """Kelvin alone proves nothing: an air or sea temperature would give a plausible dry map."""
     labels = {
-        name: " ".join([name, *(str(attributes(variable).get(key, "")) for key in ("standard_name", "long_name"))])
+        name: " ".join(
+            [name, *(str(attributes(variable).get(key, "")) for key in ("standard_name", "long_name"))]
+        )
         for name, variable in dataset.variables.items()
         if len(dims) == 2 and dims <= set(variable.dimensions)
     }
-    names = [name for name, label in labels.items() if _BRIGHTNESS.search(label) and not _OTHER_BAND.search(label)]
+    names = [
+        name for name, label in labels.items() if _BRIGHTNESS.search(label) and not _OTHER_BAND.search(label)
+    ]
     if len(names) > 1:
         windows = [name for name in names if _WINDOW.search(labels[name])]
         # GridSat holds its second and third best views beside the best.
@@ -133,5 +141,7 @@ def _times(dataset: netCDF4.Dataset, variable: netCDF4.Variable) -> list[tuple[d
     except (ValueError, OverflowError) as error:
         raise InputError(f"its {clock.name} cannot be read as times: {error}") from error
     # Days as floats miss the half hour by some microseconds.
-    minutes = [as_utc(time + timedelta(seconds=30)).replace(second=0, microsecond=0) for time in np.ravel(times)]
+    minutes = [
+        as_utc(time + timedelta(seconds=30)).replace(second=0, microsecond=0) for time in np.ravel(times)
+    ]
     return [(time, dict.fromkeys(clock.dimensions, index)) for index, time in enumerate(minutes)]

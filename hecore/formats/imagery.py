@@ -44,7 +44,9 @@ def list_images(path: Path) -> list[Image]:
         for images_in in _READERS:
             if images := images_in(dataset, path):
                 return images
-        names = sorted(dataset.variables, key=lambda name: -dataset[name].size) + [f"{g}/" for g in dataset.groups]
+        names = sorted(dataset.variables, key=lambda name: -dataset[name].size) + [
+            f"{g}/" for g in dataset.groups
+        ]
     more = f" and {len(names) - _MOST_VARIABLES_NAMED} more" if len(names) > _MOST_VARIABLES_NAMED else ""
     held = ", ".join(names[:_MOST_VARIABLES_NAMED]) + more or "no variable"
     raise OtherKindOfFile(path, f"is neither ABI imagery nor gridded brightness temperature; it holds {held}")

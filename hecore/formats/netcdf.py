@@ -109,6 +109,8 @@ def _physical(raw: NDArray, described: dict[str, Any]) -> NDArray:
     if stored.kind in "iu" and len(limits := codes("valid_range")) == 2 and limits.dtype.kind in "iu":
         missing |= (counts < limits[0]) | (counts > limits[1])
     if "scale_factor" in described or "add_offset" in described:
-        scale, offset = (np.float64(described.get(*pair)).item() for pair in (("scale_factor", 1), ("add_offset", 0)))
+        scale, offset = (
+            np.float64(described.get(*pair)).item() for pair in (("scale_factor", 1), ("add_offset", 0))
+        )
         counts = counts.astype(np.float64) * scale + offset
     return np.where(missing, np.nan, counts)

@@ -57,7 +57,9 @@ def pixels_in(grid: Grid, box: Box, margin_pixels: int = 0) -> tuple[slice, slic
         return None
     first_row, first_col = (max(int(np.floor(part.min())) - margin_pixels, 0) for part in (rows, cols))
     last_row, last_col = (int(np.ceil(part.max())) + margin_pixels for part in (rows, cols))
-    return slice(first_row, max(last_row, first_row + 1) + 1), slice(first_col, max(last_col, first_col + 1) + 1)
+    return slice(first_row, max(last_row, first_row + 1) + 1), slice(
+        first_col, max(last_col, first_col + 1) + 1
+    )
 
 
 def _pixels_under(grid: Grid, box: Box) -> tuple[NDArray, NDArray]:
@@ -72,7 +74,9 @@ def _pixels_centred_in(grid: Grid, box: Box) -> tuple[NDArray, NDArray]:
     """Finds the grid's own edges, however large the box is."""
     rows, cols = (np.linspace(0, size - 1, min(size, 500)) for size in grid.shape)
     lat, lon = grid.places(rows, cols)
-    row, col = np.nonzero((box.south <= lat) & (lat <= box.north) & ((lon - box.west) % 360 <= box.east - box.west))
+    row, col = np.nonzero(
+        (box.south <= lat) & (lat <= box.north) & ((lon - box.west) % 360 <= box.east - box.west)
+    )
     return rows[row], cols[col]
 
 

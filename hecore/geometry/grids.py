@@ -129,7 +129,12 @@ Grid = FixedGrid | LatLonGrid
 
 def projection_from_cf(attributes: dict[str, Any]) -> Projection:
     """From a CF `geostationary` grid mapping. The origin is not the sub-satellite point."""
-    names = ("longitude_of_projection_origin", "perspective_point_height", "semi_major_axis", "semi_minor_axis")
+    names = (
+        "longitude_of_projection_origin",
+        "perspective_point_height",
+        "semi_major_axis",
+        "semi_minor_axis",
+    )
     for name in (*names, "sweep_angle_axis"):
         if name not in attributes:
             raise InputError(f"its projection lacks {name}")

@@ -98,7 +98,9 @@ def angles_of(view: Projection, lat_deg: NDArray, lon_deg: NDArray) -> tuple[NDA
     sin_lon, cos_lon = np.sin(turn), np.cos(turn)
     horizon_m = view.equator_radius_m**2 / (view.height_m + view.equator_radius_m)
     for row in range(lat_deg.size):
-        reduced = math.atan(view.polar_radius_m / view.equator_radius_m * math.tan(math.radians(lat_deg[row])))
+        reduced = math.atan(
+            view.polar_radius_m / view.equator_radius_m * math.tan(math.radians(lat_deg[row]))
+        )
         ring_m, north = view.equator_radius_m * math.cos(reduced), view.polar_radius_m * math.sin(reduced)
         for col in range(lon_deg.size):
             out = ring_m * cos_lon[col]

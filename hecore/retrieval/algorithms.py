@@ -31,7 +31,12 @@ ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
         Algorithm(
-            "he", "Hydro-Estimator", 1, HydroEstimatorParameters(), hydro_estimator.estimate, hydro_estimator.reach_km
+            "he",
+            "Hydro-Estimator",
+            1,
+            HydroEstimatorParameters(),
+            hydro_estimator.estimate,
+            hydro_estimator.reach_km,
         ),
     )
 }

@@ -47,11 +47,21 @@ def _floats(values: Any, name: str) -> np.ndarray:
 
 def _like(tb: Any, field: Any, name: str) -> xr.Variable:
     try:
-        if isinstance(tb, xr.DataArray) and isinstance(field, xr.DataArray) and set(field.dims) <= set(tb.dims):
+        if (
+            isinstance(tb, xr.DataArray)
+            and isinstance(field, xr.DataArray)
+            and set(field.dims) <= set(tb.dims)
+        ):
             field = xr.align(tb, field, join="exact", copy=False)[1].variable.set_dims(tb.sizes)
         values = _floats(field, name)
-        return xr.Variable(_DIMS, np.broadcast_to(values, np.shape(tb))) if values.ndim else xr.Variable((), values)
+        return (
+            xr.Variable(_DIMS, np.broadcast_to(values, np.shape(tb)))
+            if values.ndim
+            else xr.Variable((), values)
+        )
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"{name} of shape {np.shape(field)} is not on the pixels of tb, {np.shape(tb)}") from error
+        raise InputError(
+            f"{name} of shape {np.shape(field)} is not on the pixels of tb, {np.shape(tb)}"
+        ) from error

@@ -21,7 +21,9 @@ def with_moisture(scene: xr.Dataset) -> xr.Dataset:
             check(scene.variables[name].values)
     if "pw" in scene.variables:
         return scene.assign_attrs(moisture="given")
-    message = "no GFS file or precipitable water was given: using the latitude climatology, and flagging the rates"
+    message = (
+        "no GFS file or precipitable water was given: using the latitude climatology, and flagging the rates"
+    )
     warnings.warn(message, InputWarning, stacklevel=3)
     return with_climatology(scene)
 

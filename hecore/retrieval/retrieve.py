@@ -61,7 +61,9 @@ def retrieve(
 def _pixel_km(scene: xr.Dataset, band: str) -> float:
     """Coordinates outrank the attribute, which outlives a thinning of the scene."""
     grid, stated = grid_of(scene[band]), scene.attrs.get("pixel_km")
-    if grid is not None and (stated is None or (isinstance(stated, Real) and grid.pixel_km > 1.5 * float(stated))):
+    if grid is not None and (
+        stated is None or (isinstance(stated, Real) and grid.pixel_km > 1.5 * float(stated))
+    ):
         stated = grid.pixel_km
     if not isinstance(stated, Real) or not FINEST_PIXEL_KM <= float(stated) <= COARSEST_PIXEL_KM:
         raise InputError(f"pixel_km must be {FINEST_PIXEL_KM:g} to {COARSEST_PIXEL_KM:g} km, not {stated!r}")

@@ -22,7 +22,9 @@ def window_band(scene: xr.Dataset, choices: Sequence[str]) -> str:
     for band in choices:
         if band in scene:
             if scene[band].ndim != 2 or not scene[band].size:
-                raise InputError(f"{band} must be an image of rows and columns, not of shape {scene[band].shape}")
+                raise InputError(
+                    f"{band} must be an image of rows and columns, not of shape {scene[band].shape}"
+                )
             return band
     held = ", ".join(map(str, scene.data_vars)) or "nothing"
     raise InputError(f"the scene needs the window band {' or '.join(choices)}, and holds {held}")
@@ -32,7 +34,9 @@ def screened(scene: xr.Dataset, band: str) -> tuple[NDArray, NDArray]:
     """A copy of the band with NaN for bad pixels, and each pixel's quality flags."""
     given_k = np.ascontiguousarray(scene[band].values, np.float32)
     has_codes = f"{band}_dqf" in scene
-    codes = np.asarray(scene[f"{band}_dqf"].values, np.uint8) if has_codes else np.zeros(given_k.shape, np.uint8)
+    codes = (
+        np.asarray(scene[f"{band}_dqf"].values, np.uint8) if has_codes else np.zeros(given_k.shape, np.uint8)
+    )
     grid = grid_of(scene[band])
     rows, cols = (np.arange(size) for size in given_k.shape)
     window_k, quality = np.empty_like(given_k), np.empty(given_k.shape, np.uint8)

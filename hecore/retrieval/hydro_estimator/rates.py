@@ -41,7 +41,9 @@ def cloud_rate_mm_h(
     return _blended(tb_k + shift_k, coldest_k + shift_k, pw_mm, rate_at_210_k, wide_z, near_z, constants)
 
 
-def after_evaporation_mm_h(rate_mm_h: NDArray, rh_percent: NDArray, parameters: HydroEstimatorParameters) -> NDArray:
+def after_evaporation_mm_h(
+    rate_mm_h: NDArray, rh_percent: NDArray, parameters: HydroEstimatorParameters
+) -> NDArray:
     """Falling rain moistens the air, which takes a fixed amount from it."""
     moistened = rh_percent + parameters.rh_gain_by_rate(rate_mm_h)
     remaining = np.maximum(rate_mm_h - parameters.evaporation_mm_h_by_rh(moistened), 0)
@@ -72,7 +74,10 @@ def _blended(
         core = min(c.anchor_rate_mm_h * math.exp(slope * (anchor - tb_k[i] ** _EXPONENT)), ceiling)
         linear = (c.cloud_k - tb_k[i]) * c.noncore_scale_per_mm_pw * pw_mm[i] / _NONCORE_SPAN_K
         noncore = max(0.0, min(linear, c.noncore_share_of_core * core, c.noncore_limit_mm_h))
-        wide, near = _mix(core, noncore, wide_z[i], c.pure_core_z), _mix(core, noncore, near_z[i], c.pure_core_z)
+        wide, near = (
+            _mix(core, noncore, wide_z[i], c.pure_core_z),
+            _mix(core, noncore, near_z[i], c.pure_core_z),
+        )
         rates[i] = math.sqrt(wide * near) if near > 0 else wide
     return rates
 
