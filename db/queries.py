@@ -1,0 +1,121 @@
+"""Read the catalogue. Rows come back detached: their columns can be read with no connection."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, Engine, func, select
+from sqlalchemy.orm import Session
+
+from db.tables import SLOT_COLUMNS, LineageEdge, Product, SourceFile
+
+LARGEST_ID = 2**63 - 1
+SERIES_COLUMNS = (Product.domain, Product.algorithm, Product.period_hours)
+VIEWABLE = Product.superseded_at.is_(None) & Product.removed_at.is_(None)
+# Of one moment's products, the rate comes before the totals.
+NEWEST_FIRST = (Product.time.desc(), Product.period_hours, Product.id.desc())
+
+
+@dataclass(frozen=True)
+class ProductFilter:
+    """None admits all. `start` and `end` bound the product's time, and both are included."""
+
+    domain: str | None = None
+    algorithm: str | None = None
+    period_hours: int | None = None
+    simulated: bool | None = None
+    superseded: bool | None = None
+    removed: bool | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        equalities = (
+            (Product.domain, self.domain),
+            (Product.algorithm, self.algorithm),
+            (Product.period_hours, self.period_hours),
+            (Product.simulated, self.simulated),
+            (Product.superseded_at.is_not(None), self.superseded),
+            (Product.removed_at.is_not(None), self.removed),
+        )
+        conditions = [column == wanted for column, wanted in equalities if wanted is not None]
+        if self.start is not None:
+            conditions.append(Product.time >= self.start)
+        if self.end is not None:
+            conditions.append(Product.time <= self.end)
+        return conditions
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """A product's inputs, each after its role, and every version of its slot, newest first."""
+
+    versions: list[Product]
+    sources: list[tuple[str, SourceFile]]
+    parents: list[tuple[str, Product]]
+
+
+def check_catalogue(engine: Engine) -> None:
+    """Raise SQLAlchemy's error unless products can be read."""
+    with engine.connect() as connection:
+        connection.execute(select(Product.id).limit(1))
+
+
+def find_product(engine: Engine, product_id: int) -> Product | None:
+    if not 0 < product_id <= LARGEST_ID:
+        return None
+    with Session(engine) as session:
+        return session.get(Product, product_id)
+
+
+def count_products(engine: Engine, wanted: ProductFilter) -> int:
+    with Session(engine) as session:
+        return session.scalars(select(func.count(Product.id)).where(*wanted.conditions())).one()
+
+
+def list_products(engine: Engine, wanted: ProductFilter, *, limit: int, offset: int = 0) -> list[Product]:
+    """Newest first."""
+    query = select(Product).where(*wanted.conditions()).order_by(*NEWEST_FIRST).limit(limit).offset(offset)
+    with Session(engine) as session:
+        return list(session.scalars(query))
+
+
+def newest_of_each_series(engine: Engine, *, rain_from: float) -> list[Product]:
+    """For each domain, algorithm and period, its newest viewable product with rain, or else its newest.
+
+    Those with rain come first, then the newest. Rain is a value of `rain_from` or more.
+    """
+    rain_first = func.coalesce(Product.max_value >= rain_from, False).desc()
+    place = func.row_number().over(partition_by=SERIES_COLUMNS, order_by=(rain_first, Product.time.desc()))
+    ranked = select(Product.id, place.label("place")).where(VIEWABLE).subquery()
+    query = select(Product).join(ranked, ranked.c.id == Product.id).where(ranked.c.place == 1)
+    with Session(engine) as session:
+        return list(session.scalars(query.order_by(rain_first, *NEWEST_FIRST)))
+
+
+def neighbours(engine: Engine, product: Product, *, reach: int) -> tuple[list[Product], list[Product]]:
+    """Up to `reach` viewable products of the same series before this one, and after it; each oldest first."""
+    same_series = (column == getattr(product, column.key) for column in SERIES_COLUMNS)
+    series = select(Product).where(VIEWABLE, *same_series).limit(reach)
+    with Session(engine) as session:
+        earlier = list(
+            session.scalars(series.where(Product.time < product.time).order_by(Product.time.desc()))
+        )
+        later = list(session.scalars(series.where(Product.time > product.time).order_by(Product.time)))
+    return earlier[::-1], later
+
+
+def lineage(engine: Engine, product: Product) -> Lineage:
+    slot = {name: getattr(product, name) for name in SLOT_COLUMNS}
+    versions = select(Product).filter_by(**slot).order_by(Product.version.desc())
+    edges = select(LineageEdge.role).where(LineageEdge.product_id == product.id)
+    sources = edges.add_columns(SourceFile).join(SourceFile, SourceFile.id == LineageEdge.source_file_id)
+    parents = edges.add_columns(Product).join(Product, Product.id == LineageEdge.parent_product_id)
+    with Session(engine) as session:
+        return Lineage(
+            versions=list(session.scalars(versions)),
+            sources=[
+                (row[0], row[1])
+                for row in session.execute(sources.order_by(LineageEdge.role, SourceFile.uri))
+            ],
+            parents=[(row[0], row[1]) for row in session.execute(parents.order_by(Product.time, Product.id))],
+        )

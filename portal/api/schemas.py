@@ -1,0 +1,113 @@
+"""Products as the API spells them."""
+
+from datetime import datetime
+from typing import Any, Self
+from uuid import UUID
+
+from django.conf import settings
+from django.urls import reverse
+from pydantic import BaseModel, Field
+from sqlalchemy import Engine
+
+from db.queries import lineage
+from db.tables import Product
+from portal.labels import product_title, series_key
+from portal.rasters.tile import tile_edition
+
+
+class ProductSummary(BaseModel):
+    id: int
+    title: str
+    series: str = Field(description="Domain, algorithm and period.")
+    domain: str
+    algorithm: str
+    period_hours: int = Field(description="0 for a rate.")
+    time: datetime = Field(description="A scan's start, or a total's end.")
+    start_time: datetime
+    end_time: datetime
+    units: str
+    simulated: bool
+    version: int
+    superseded: bool = Field(description="A later version of this slot exists.")
+    removed: bool = Field(description="The files are gone; the lineage stays.")
+    published_at: datetime
+    superseded_at: datetime | None
+    removed_at: datetime | None
+    bounds: list[float] = Field(description="West, south, east, north. Longitudes may run past ±180°.")
+    valid_cells: int
+    max_value: float | None
+    mean_value: float | None
+    size_bytes: int = Field(description="Of both files.")
+    flow_run_id: UUID
+    page_url: str
+    tile_url: str | None
+    download_url: str | None
+    quality_url: str | None
+
+    @classmethod
+    def of(cls, product: Product, **more: Any) -> Self:
+        stored = product.removed_at is None
+        tile_url = f"/tiles/{product.id}/{{z}}/{{x}}/{{y}}.png?v={tile_edition(product)}"
+        return cls(
+            **{
+                name: getattr(product, name) for name in cls.model_fields if name in Product.__table__.columns
+            },
+            title=product_title(product),
+            series=series_key(product),
+            superseded=product.superseded_at is not None,
+            removed=not stored,
+            bounds=[product.west, product.south, product.east, product.north],
+            page_url=reverse("product", args=[product.id]),
+            tile_url=tile_url if stored else None,
+            download_url=reverse("download", args=[product.id]) if stored else None,
+            quality_url=reverse("quality-download", args=[product.id]) if stored else None,
+            **more,
+        )
+
+
+class SourceFile(BaseModel):
+    role: str
+    uri: str
+    size_bytes: int
+    sha256: str
+    kind: str
+    details: dict[str, Any]
+
+
+class Parent(ProductSummary):
+    role: str
+
+
+class ProductDetail(ProductSummary):
+    parameters: dict[str, Any]
+    code_version: str
+    flow_run_url: str | None = Field(
+        description="The run in Prefect's UI, if the portal knows where that is."
+    )
+    sources: list[SourceFile]
+    parents: list[Parent]
+    versions: list[ProductSummary] = Field(description="Every version of this slot, newest first.")
+
+    @classmethod
+    def read(cls, engine: Engine, product: Product) -> Self:
+        found = lineage(engine, product)
+        prefect_url = settings.PREFECT_UI_URL
+        return cls.of(
+            product,
+            flow_run_url=f"{prefect_url}/runs/flow-run/{product.flow_run_id}" if prefect_url else None,
+            sources=[SourceFile.model_validate({**vars(file), "role": role}) for role, file in found.sources],
+            parents=[Parent.of(parent, role=role) for role, parent in found.parents],
+            versions=[ProductSummary.of(version) for version in found.versions],
+        )
+
+
+class ProductPage(BaseModel):
+    count: int = Field(description="Of all pages.")
+    next: str | None = Field(description="The next page's address; null on the last.")
+    items: list[ProductSummary]
+
+
+class Timeline(BaseModel):
+    items: list[ProductSummary] = Field(description="Oldest first, and among them the product asked for.")
+    has_earlier: bool
+    has_later: bool

@@ -1,0 +1,1 @@
+"""Reading a product's files: a tile, a point."""

@@ -1,0 +1,70 @@
+"""Expected failures, answered with a status and a reason: JSON for programs, a page for people."""
+
+import logging
+from http import HTTPStatus
+
+from django.core.exceptions import DisallowedHost
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+from django.utils.deprecation import MiddlewareMixin
+from obstore.exceptions import BaseError as StoreError
+from rasterio.errors import RasterioIOError
+from sqlalchemy.exc import SQLAlchemyError
+
+from db.errors import SetupError
+
+log = logging.getLogger(__name__)
+
+JSON_ROUTES = ("/api/", "/tiles/", "/basemap/", "/healthz")
+OUTAGES = (
+    (SQLAlchemyError, "The catalogue is not answering."),
+    (SetupError, "The portal cannot reach its catalogue or its store."),
+    ((RasterioIOError, FileNotFoundError, StoreError), "The product's file cannot be read from the store."),
+)
+
+
+class Refusal(Exception):
+    """The reason is shown to the visitor."""
+
+    def __init__(self, status: HTTPStatus, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+class WrongParameter(Refusal):
+    def __init__(self, name: str, cause: str) -> None:
+        super().__init__(HTTPStatus.BAD_REQUEST, f"{name}: {cause}")
+
+
+class RefusalMiddleware(MiddlewareMixin):
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if isinstance(error, Refusal):
+            return refuse(request, error.status, str(error))
+        for kinds, reason in OUTAGES:
+            if isinstance(error, kinds):
+                # The cause may name hosts and folders, so only the operator sees it.
+                log.error("%s: %s", reason.rstrip("."), " ".join(str(error).split()))
+                response = refuse(request, HTTPStatus.SERVICE_UNAVAILABLE, reason)
+                response["Retry-After"] = "10"
+                return response
+        return None
+
+
+def refuse(request: HttpRequest, status: HTTPStatus, reason: str) -> HttpResponse:
+    if request.path.startswith(JSON_ROUTES):
+        return JsonResponse({"status": "error", "detail": reason}, status=status)
+    return render(request, "portal/refusal.html", {"status": status, "reason": reason}, status=status)
+
+
+def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return refuse(request, HTTPStatus.NOT_FOUND, "There is nothing at this address.")
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    if isinstance(exception, DisallowedHost):
+        return refuse(request, HTTPStatus.BAD_REQUEST, "Host: this name is not in HYDROEST_ALLOWED_HOSTS.")
+    return refuse(request, HTTPStatus.BAD_REQUEST, "The request cannot be read.")
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    return refuse(request, HTTPStatus.INTERNAL_SERVER_ERROR, "The portal failed. Its log has the cause.")

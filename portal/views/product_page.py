@@ -1,0 +1,39 @@
+"""A product's page: what it is, what it was made from, and by which run."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_safe
+
+from portal.api.schemas import ProductDetail
+from portal.labels import extent
+from portal.lookup import known_product, read_only_catalogue
+
+
+@require_safe
+def show(request: HttpRequest, product_id: str) -> HttpResponse:
+    row = known_product(product_id)
+    product = ProductDetail.read(read_only_catalogue(), row)
+    context = {
+        "product": product,
+        "extent": extent(row),
+        "parameters": _spelled_out(product.parameters),
+        "sources": [(source, _spelled_out(source.details)) for source in product.sources],
+    }
+    return render(request, "portal/product.html", context)
+
+
+def _spelled_out(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    """A row for each value of a JSON object; those of nested objects get dotted names."""
+    rows = []
+    for name, value in sorted(values.items()):
+        if isinstance(value, dict) and value:
+            rows += _spelled_out(value, f"{prefix}{name}.")
+        else:
+            rows.append(
+                (prefix + name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+            )
+    return rows

@@ -1,0 +1,23 @@
+"""The WSGI application: `granian --interface wsgi portal.wsgi:application`."""
+
+import os
+import sys
+from importlib import import_module
+
+from django.core.wsgi import get_wsgi_application
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+# Or GDAL lists a whole day's folder, on S3 too, each time that it opens a product.
+os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "EMPTY_DIR")
+
+if "xarray" not in sys.modules:
+    # rio-tiler loads xarray and pandas wherever they are installed, for a reader that the portal never uses.
+    sys.modules["xarray"] = None  # type: ignore[assignment]
+    try:
+        import_module("rio_tiler")
+    finally:
+        del sys.modules["xarray"]
+
+application = get_wsgi_application()
+# Now and not at the first request, so that a server that answers is ready.
+import_module("portal.urls")
