@@ -1,24 +1,29 @@
 """Real servers for the tests, started by the stack's own code."""
 
+import os
+import sys
 import tempfile
 from pathlib import Path
 from uuid import uuid4
 
+import httpx
 import psycopg
 import pytest
 
 from db.connection import engine_for
 from db.schema import migrate
 from db.store import product_store
+from deploy.stack.child import Child
+from deploy.stack.databases import spelled
+from deploy.stack.environment import applied, network_variables, prefect_variables
+from deploy.stack.health import is_healthy
 from deploy.stack.home import Home
+from deploy.stack.ports import LOOPBACK, free_port, http_url
 from deploy.stack.postgres import start_postgres
+from deploy.stack.prefect_server import prefect_server
 from deploy.stack.supervisor import Supervisor
 
 TEMPLATE = "migrated"
-
-
-def spelled(url):
-    return url.render_as_string(hide_password=False)
 
 
 def run_sql(url, statement):
@@ -67,3 +72,56 @@ def catalogue(postgres_url, tmp_path, monkeypatch):
 def store(catalogue):
     """The product store under the catalogue's home."""
     return product_store()
+
+
+@pytest.fixture(scope="session")
+def prefect_api_url(servers_home, postgres_url):
+    """A Prefect server's address. It sets no variable in this process: see `prefect_environment`."""
+    run_sql(postgres_url, "CREATE DATABASE prefect")
+    port = free_port()
+    api_url = f"{http_url(port)}/api"
+    with Supervisor() as supervisor:
+        server = prefect_server(servers_home, postgres_url.set(database="prefect"), port)
+        supervisor.start(server)
+        server.wait_until(lambda: is_healthy(f"{api_url}/health"))
+        yield api_url
+
+
+@pytest.fixture
+def prefect_environment(servers_home, prefect_api_url):
+    """Name that server in the environment, as the stack would, so that a command starts none of its own."""
+    ui_url = prefect_api_url.removesuffix("/api")
+    variables = prefect_variables(servers_home, prefect_api_url, ui_url, embedded=True)
+    with applied({**variables, **network_variables(store="")}):
+        yield
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint(servers_home):
+    """The address of moto's S3 server. It takes any credentials, and keeps its buckets for the session."""
+    port = free_port()
+    argv = [sys.executable, "-m", "moto.server", "--host", LOOPBACK, "--port", str(port)]
+    with Supervisor() as supervisor:
+        server = Child("moto", argv, servers_home, dict(os.environ))
+        supervisor.start(server)
+        server.wait_until(lambda: is_healthy(http_url(port)))
+        yield http_url(port)
+
+
+@pytest.fixture
+def s3_bucket(s3_endpoint):
+    """The name of an empty bucket on that server, at which the environment points obstore and GDAL."""
+    name = f"test-{uuid4().hex}"
+    httpx.put(f"{s3_endpoint}/{name}", trust_env=False).raise_for_status()
+    variables = {
+        "AWS_ENDPOINT_URL": s3_endpoint,
+        "AWS_ALLOW_HTTP": "true",
+        "AWS_S3_ENDPOINT": s3_endpoint.removeprefix("http://"),
+        "AWS_HTTPS": "NO",
+        "AWS_VIRTUAL_HOSTING": "FALSE",
+        "AWS_REGION": "us-east-1",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+    }
+    with applied({**variables, **network_variables(store="")}):
+        yield name

@@ -10,6 +10,10 @@ from db.errors import SetupError
 LOOPBACK = "127.0.0.1"
 
 
+def http_url(port: int) -> str:
+    return f"http://{LOOPBACK}:{port}"
+
+
 def obstacle(port: int) -> str | None:
     """Why a server could not listen on this port, or None if it could."""
     try:

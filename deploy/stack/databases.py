@@ -1,0 +1,145 @@
+"""The catalogue, the portal's role and Prefect's database, on our own server or on another."""
+
+import hashlib
+import logging
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import psycopg
+from psycopg import sql
+from pydantic import SecretStr
+from sqlalchemy import URL, Engine, func, make_url, select
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from db.connection import engine_for
+from db.errors import SetupError
+from db.roles import ensure_reader
+from db.schema import migrate
+from db.settings import Settings
+from deploy.stack.home import Home
+from deploy.stack.postgres import start_postgres
+from deploy.stack.supervisor import Supervisor
+
+CATALOGUE = "hydroest"
+READER = "hydroest_reader"
+OLDEST_MAJOR_VERSION = 15
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    url: URL
+    embedded: bool
+
+
+def spelled(url: URL) -> str:
+    """With the password: for a child's environment, never for a log or a command line."""
+    return url.render_as_string(hide_password=False)
+
+
+def described(url: URL) -> str:
+    """Without the password, which may also be among the query's options."""
+    return spelled(URL.create("postgresql", url.username, None, url.host, url.port, url.database))
+
+
+def open_catalogue(
+    settings: Settings, home: Home, supervisor: Supervisor, reserved_ports: Collection[int] = ()
+) -> Catalogue:
+    """Reach the catalogue, starting PostgreSQL unless the settings name a server, and migrate it."""
+    if settings.database_url is None:
+        server = start_postgres(home, supervisor, reserved_ports)
+        catalogue = Catalogue(server.set(database=CATALOGUE), embedded=True)
+        advice = f"see {home.logs / 'postgres.log'}"
+    else:
+        catalogue = Catalogue(parsed(settings.database_url), embedded=False)
+        advice = "check HYDROEST_DATABASE_URL"
+    try:
+        if catalogue.embedded:
+            _ensure_database(server, CATALOGUE)
+        with _engine(catalogue.url) as engine:
+            _require_recent(engine)
+            migrate(engine)
+    except (DBAPIError, psycopg.Error) as error:
+        raise SetupError(f"{described(catalogue.url)}: {_reason(error)}; {advice}") from None
+    return catalogue
+
+
+def reader_url(catalogue: Catalogue, home: Home) -> URL:
+    """The address of a read-only role, or the catalogue's own if the server allows no such role."""
+    password = home.secret("reader-password")
+    # Roles belong to the whole server, which several homes may share, each with its own password.
+    name = READER if catalogue.embedded else f"{READER}_{hashlib.sha256(password.encode()).hexdigest()[:8]}"
+    url = catalogue.url.difference_update_query(["user", "password"]).set(username=name, password=password)
+    try:
+        with _engine(catalogue.url) as engine:
+            ensure_reader(engine, name, password)
+        with _engine(url) as engine:
+            engine.connect().close()
+    except (DBAPIError, psycopg.Error) as error:
+        logger.warning(
+            "No read-only role (%s): the portal uses the catalogue's own, in read-only transactions",
+            _reason(error),
+        )
+        return catalogue.url
+    return url
+
+
+def prefect_database_url(catalogue: Catalogue, home: Home) -> URL:
+    """A database beside the catalogue, or SQLite in the home if the server allows none."""
+    try:
+        with _engine(catalogue.url) as engine, engine.connect() as connection:
+            name = f"{connection.scalar(select(func.current_database()))}_prefect"
+        _ensure_database(catalogue.url, name)
+    except psycopg.errors.InsufficientPrivilege:
+        file = home.prefect / "prefect.db"
+        logger.warning("May not create the database %s: Prefect keeps its history in %s", name, file)
+        return URL.create("sqlite", database=str(file))
+    except (DBAPIError, psycopg.Error) as error:
+        raise SetupError(f"{described(catalogue.url)}: {_reason(error)}") from None
+    return catalogue.url.set(database=name)
+
+
+def parsed(address: SecretStr) -> URL:
+    advice = "HYDROEST_DATABASE_URL must be like postgresql://user:password@host:5432/database"
+    try:
+        url = make_url(address.get_secret_value())
+    except (ArgumentError, ValueError):
+        raise SetupError(advice) from None
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        raise SetupError(advice)
+    # The rest of such a password would be taken for the host, and printed.
+    if "@" in (url.host or ""):
+        raise SetupError(f"{advice}, with any @ in the password written as %40")
+    return url.set(drivername="postgresql")
+
+
+def _require_recent(engine: Engine) -> None:
+    with engine.connect() as connection:
+        major = int(connection.scalars(select(func.current_setting("server_version_num"))).one()) // 10_000
+    if major < OLDEST_MAJOR_VERSION:
+        raise SetupError(f"{described(engine.url)} is PostgreSQL {major}: {OLDEST_MAJOR_VERSION} is needed")
+
+
+def _ensure_database(server: URL, name: str) -> None:
+    with _engine(server) as engine, engine.connect() as connection:
+        connection.execution_options(isolation_level="AUTOCOMMIT")
+        driver = connection.connection.driver_connection
+        assert driver is not None
+        if driver.execute("SELECT FROM pg_database WHERE datname = %s", [name]).rowcount == 0:
+            driver.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(name)))
+
+
+@contextmanager
+def _engine(url: URL) -> Iterator[Engine]:
+    engine = engine_for(spelled(url))
+    try:
+        yield engine
+    finally:
+        engine.dispose()
+
+
+def _reason(error: Exception) -> str:
+    """The driver's first line. SQLAlchemy's own message adds the statement and its parameters."""
+    return str(getattr(error, "orig", error)).partition("\n")[0]

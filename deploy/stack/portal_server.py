@@ -1,0 +1,35 @@
+"""The portal, under granian."""
+
+import os
+import sys
+
+from sqlalchemy import URL
+
+from deploy.stack.child import Child
+from deploy.stack.databases import spelled
+from deploy.stack.environment import changed
+from deploy.stack.home import Home
+from deploy.stack.ports import LOOPBACK
+
+# Granian's default is hundreds, far more than the pool has connections.
+THREADS = 4
+# A browser's idle connection keeps a worker from ending by itself.
+WORKER_GRACE_S = 3
+
+
+def portal_server(home: Home, reader: URL, port: int, prefect_ui_url: str) -> Child:
+    environment = changed(
+        {
+            **{name: None for name in os.environ if name.startswith("PREFECT_")},
+            "DJANGO_SETTINGS_MODULE": None,
+            "HYDROEST_HOME": str(home.root),
+            "HYDROEST_DATABASE_URL": spelled(reader),
+            "HYDROEST_SECRET_KEY": home.secret("portal-key"),
+            "HYDROEST_PREFECT_UI_URL": prefect_ui_url,
+            "PYTHONUNBUFFERED": "1",
+        }
+    )
+    argv = [sys.executable, "-P", "-m", "granian", "--interface=wsgi", "--no-ws", f"--host={LOOPBACK}"]
+    argv += [f"--port={port}", f"--blocking-threads={THREADS}", f"--workers-kill-timeout={WORKER_GRACE_S}"]
+    # Granian imports from its working folder first, and the user's might hold a `db` or a `portal`.
+    return Child("portal", [*argv, "portal.wsgi:application"], home, environment, home.run)
