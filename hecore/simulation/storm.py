@@ -1,0 +1,112 @@
+"""A hurricane as the infrared window sees it. It is drawn to look right, and obeys no physics.
+
+Each part is a depth of cloud, from 0 for the sea to 1 for the tropopause; the deepest is seen.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage, special
+
+from hecore.geometry.grids import KM_PER_DEGREE
+
+# South of the Mona Passage, bound west-north-west at 24 km/h.
+START_LAT, START_LON = 17.2, -67.2
+EAST_KMH, NORTH_KMH = -22.0, 9.0
+SEA_K, TROPOPAUSE_K = 298.0, 196.0
+
+_EYE_KM = 15.0
+_TEXTURE_SIZE = 512
+
+
+class _Cell(NamedTuple):
+    """A thunderstorm, placed from the eye."""
+
+    east_km: float
+    north_km: float
+    radius_km: float
+    peak_hour: float
+
+
+_CELLS = (
+    _Cell(-345, 190, 44, 1.6),
+    _Cell(-385, -170, 34, 0.2),
+    _Cell(130, 130, 36, 1.0),
+    _Cell(390, -330, 42, 1.2),
+    _Cell(-190, -370, 30, 2.1),
+    _Cell(330, 360, 32, 0.4),
+)
+_CELL_LIFE_HOURS, _CELL_RETURN_HOURS = 1.1, 6.0
+
+
+def storm_kelvin(lat: ArrayLike, lon: ArrayLike, hours: float) -> NDArray:
+    """Brightness temperature at these places, `hours` into the storm's track. NaN places stay NaN."""
+    lat_deg, lon_deg = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
+    on_earth = np.isfinite(lat_deg + lon_deg)
+    east_deg = (lon_deg[on_earth] - START_LON + 180) % 360 - 180
+    east_km = east_deg * KM_PER_DEGREE * np.cos(np.radians(START_LAT)) - EAST_KMH * hours
+    north_km = (lat_deg[on_earth] - START_LAT) * KM_PER_DEGREE - NORTH_KMH * hours
+    parts = (_vortex, _thunderstorms, _trade_cumulus)
+    depth = np.maximum.reduce([part(east_km, north_km, hours) for part in parts])
+    kelvin = np.full(lat_deg.shape, np.nan, np.float32)
+    kelvin[on_earth] = SEA_K - (SEA_K - TROPOPAUSE_K) * depth
+    return kelvin
+
+
+def _vortex(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
+    radius_km, bearing = np.hypot(east_km, north_km), np.arctan2(north_km, east_km)
+    # Anticlockwise, and fastest at the core. The shear is bounded, or it would comb the texture into rings.
+    turned = bearing - 0.12 * hours - 1.2 * np.tanh(hours / 3) * np.exp(-radius_km / 150)
+    wound = np.log1p(radius_km / 40)
+    along = turned + 0.7 * wound
+    x_km, y_km = radius_km * np.cos(along), radius_km * np.sin(along)
+    lumps, towers = _texture(x_km, y_km, 5.0), _texture(x_km + 300, y_km + 40 * np.tanh(hours / 8), 1.7)
+
+    ragged_km = radius_km * (1 + 0.09 * lumps + 0.13 * np.cos(bearing - 3.6))
+    overcast = special.expit((150 - ragged_km) / 24) * (0.93 + 0.022 * towers)
+    eyewall = 0.085 * np.exp(-(((radius_km - 42) / 26) ** 2)) * (1 + 0.35 * np.cos(turned - 1))
+
+    spiral = turned + 3.0 * wound + 0.13 * lumps
+    arms = (0.5 + 0.5 * np.cos(2 * spiral)) ** 1.6 * (0.9 + 0.1 * np.cos(spiral))
+    reach = special.expit((400 - ragged_km) / 45)
+    bands = special.expit(7 * (arms * reach + 0.11 * towers + 0.07 * lumps - 0.42)) * (0.85 + 0.04 * towers)
+    cirrus = special.expit((290 - ragged_km) / 55) * (0.42 + 0.07 * lumps + 0.03 * towers)
+
+    outer = np.maximum(bands * special.expit((520 - radius_km) / 25), 0.75 * cirrus + 0.35 * bands * reach)
+    eye = 1 - 0.88 * special.expit((_EYE_KM - radius_km) / 3)
+    return (np.maximum(overcast, outer) + eyewall) * eye
+
+
+def _thunderstorms(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
+    towers = _texture(east_km - 700, north_km, 1.5)
+    depth = np.zeros_like(east_km)
+    for cell in _CELLS:
+        age = (hours - cell.peak_hour + _CELL_RETURN_HOURS / 2) % _CELL_RETURN_HOURS - _CELL_RETURN_HOURS / 2
+        vigour = np.exp(-((age / _CELL_LIFE_HOURS) ** 2))
+        # The anvil goes on spreading as the top warms.
+        anvil_km = cell.radius_km * (1 + 0.5 * np.tanh(age))
+        distance = np.hypot(east_km - cell.east_km, north_km - cell.north_km) / anvil_km
+        top = np.exp(-((distance * np.exp(0.16 * towers)) ** 3)) * (0.95 + 0.02 * towers)
+        depth = np.maximum(depth, np.sqrt(vigour) * top)
+    return depth
+
+
+def _trade_cumulus(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
+    puffs = _texture(east_km + 8 * hours, north_km + 500, 0.9) + 0.5 * _texture(north_km, east_km, 6.0)
+    return 0.015 + 0.005 * puffs + 0.14 * special.expit(3 * (puffs - 1.1))
+
+
+def _texture(x_km: NDArray, y_km: NDArray, grain_km: float) -> NDArray:
+    return ndimage.map_coordinates(_noise(), [y_km / grain_km, x_km / grain_km], order=1, mode="grid-wrap")
+
+
+@cache
+def _noise() -> NDArray:
+    """A tile of unit variance that repeats without a seam, with detail at several sizes."""
+    # RandomState, because NumPy promises never to change its stream.
+    white = np.random.RandomState(15).standard_normal((_TEXTURE_SIZE, _TEXTURE_SIZE))
+    octaves = [size**1.55 * ndimage.gaussian_filter(white, size, mode="wrap") for size in (1.2, 3, 7, 14)]
+    noise = np.sum(octaves, axis=0)
+    return (noise - noise.mean()) / noise.std()
