@@ -76,6 +76,7 @@ class Description:
     mean_value: float | None
     code_version: str
     flow_run_id: UUID
+    tags: Mapping[str, str] = field(default_factory=dict)
 
 
 def is_wanted(engine: Engine, recipe: Recipe) -> bool:
@@ -98,13 +99,13 @@ def publish(
     stem = f"{slot.domain}/{slot.algorithm}/{period}/{slot.time:%Y/%m/%d}/{name}"
     product = Product(
         **asdict(slot),
-        **asdict(description),
+        **{name: value for name, value in vars(description).items() if name != "tags"},
         store_key=f"{stem}.tif",
         quality_key=f"{stem}.quality.tif",
         size_bytes=raster.stat().st_size + quality.stat().st_size,
         recipe=recipe.fingerprint,
         input_rank=list(recipe.input_rank),
-        parameters=dict(recipe.parameters),
+        parameters={**description.tags, **recipe.parameters},
     )
     store.put(product.quality_key, quality)
     store.put(product.store_key, raster)

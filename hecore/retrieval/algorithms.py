@@ -6,8 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hecore.errors import InputError
-from hecore.formats.image import WINDOW_BANDS
+from hecore.errors import FileError, InputError
+from hecore.formats.image import WINDOW_BANDS, Image
+from hecore.formats.imagery import Scan
 from hecore.retrieval.hydro_estimator import algorithm as hydro_estimator
 from hecore.retrieval.hydro_estimator.parameters import HydroEstimatorParameters
 from hecore.retrieval.observation import Observation
@@ -25,6 +26,12 @@ class Algorithm:
     estimate: Callable[[Observation, Any], NDArray]
     reach_km: Callable[[Any], float]
     window_bands: tuple[str, ...] = WINDOW_BANDS
+
+    def window_image(self, scan: Scan) -> Image:
+        if not (choices := scan.choices(self.window_bands)):
+            first, needed = scan.images[0], " or ".join(self.window_bands)
+            raise FileError(first.path, f"holds band {first.band}, and the {self.title} needs {needed}")
+        return choices[0]
 
 
 ALGORITHMS = {

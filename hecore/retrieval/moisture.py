@@ -11,16 +11,18 @@ from hecore.errors import InputWarning
 from hecore.geometry.lazy_field import lazy_field
 from hecore.retrieval.plausibility import check_pw, check_rh
 
-CLIMATOLOGY = "climatology"
+# The attribute of `pw` by which the fields that we supply say where they came from.
+ORIGIN = "origin"
+GIVEN, CLIMATOLOGY = "given", "climatology"
 
 
 def with_moisture(scene: xr.Dataset) -> xr.Dataset:
-    """The scene with `pw`, and with the attribute `moisture` saying where that came from."""
+    """The scene with a `pw`, and with whatever moisture its user supplied checked."""
     for name, check in (("pw", check_pw), ("rh", check_rh)):
-        if name in scene.variables:
+        if name in scene.variables and ORIGIN not in scene.variables[name].attrs:
             check(scene.variables[name].values)
     if "pw" in scene.variables:
-        return scene.assign_attrs(moisture="given")
+        return scene
     message = (
         "no GFS file or precipitable water was given: using the latitude climatology, and flagging the rates"
     )
@@ -28,11 +30,15 @@ def with_moisture(scene: xr.Dataset) -> xr.Dataset:
     return with_climatology(scene)
 
 
+def moisture_origin(scene: xr.Dataset) -> str:
+    return scene.variables["pw"].attrs.get(ORIGIN, GIVEN)
+
+
 def with_climatology(scene: xr.Dataset) -> xr.Dataset:
     lat = scene.variables.get("lat", xr.Variable((), climatology.ASSUMED_LATITUDE_DEG))
     pw = lazy_field(tuple(map(str, lat.dims)), lat.shape, partial(_pw_mm, lat), "mm")
-    rh = scene.variables.get("rh", climatology.RH_PERCENT)
-    return scene.assign(pw=pw, rh=rh).assign_attrs(moisture=CLIMATOLOGY)
+    pw.attrs[ORIGIN] = CLIMATOLOGY
+    return scene.assign(pw=pw, rh=scene.variables.get("rh", climatology.RH_PERCENT))
 
 
 def _pw_mm(lat: xr.Variable, *indices: NDArray) -> NDArray:

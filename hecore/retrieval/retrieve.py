@@ -10,14 +10,14 @@ from hecore.errors import InputError
 from hecore.geometry.coordinates import grid_of
 from hecore.quality import Quality
 from hecore.retrieval.algorithms import algorithm_named
-from hecore.retrieval.moisture import CLIMATOLOGY, with_moisture
+from hecore.retrieval.moisture import CLIMATOLOGY, moisture_origin, with_moisture
 from hecore.retrieval.observation import Observation
 from hecore.retrieval.parameters import Parameters
 from hecore.retrieval.screening import screened, window_band
 from hecore.retrieval.switches import switched_off
 
 FINEST_PIXEL_KM, COARSEST_PIXEL_KM = 0.5, 60.0
-_PASSED_ON = ("time", "end_time", "platform", "sector", "simulated", "moisture")
+_PASSED_ON = ("time", "end_time", "platform", "sector", "simulated")
 
 
 def retrieve(
@@ -49,10 +49,12 @@ def retrieve(
         "algorithm_version": chosen.version,
         "calibration": "default" if calibration is None else "given",
         "band": band,
+        "moisture": moisture_origin(scene),
         "pixel_km": pixel_km,
         "adjustments": ",".join(seen.applied) or "none",
         "left_out": "; ".join(f"{name} ({reason})" for name, reason in seen.left_out.items()) or "none",
     } | {name: scene.attrs[name] for name in _PASSED_ON if name in scene.attrs}
+    described |= {name: float(scene[name]) for name in ("pw", "rh") if name in scene and not scene[name].ndim}
     image = scene[band].copy(deep=False, data=rate_mm_h).rename("rain_rate")
     image.attrs, image.encoding = described, {}
     return image.assign_coords(quality=(image.dims, seen.quality))
@@ -72,7 +74,7 @@ def _pixel_km(scene: xr.Dataset, band: str) -> float:
 
 def _flag(seen: Observation, rate_mm_h: np.ndarray, *, is_calibrated: bool) -> None:
     everywhere = Quality(0) if is_calibrated else Quality.DEFAULT_CALIBRATION
-    if seen.scene.attrs["moisture"] == CLIMATOLOGY:
+    if moisture_origin(seen.scene) == CLIMATOLOGY:
         everywhere |= Quality.NO_FRESH_GFS
     is_known = ~np.isnan(rate_mm_h)
     # A rate can also be lost to a hole in the moisture.

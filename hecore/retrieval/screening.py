@@ -42,8 +42,10 @@ def screened(scene: xr.Dataset, band: str) -> tuple[NDArray, NDArray]:
     window_k, quality = np.empty_like(given_k), np.empty(given_k.shape, np.uint8)
 
     def fill(strip: slice) -> None:
-        overhead = not isinstance(grid, FixedGrid)
-        cosines = np.ones_like(given_k[strip]) if overhead else grid.view_cosines(rows[strip], cols)  # type: ignore[union-attr]
+        if isinstance(grid, FixedGrid):
+            cosines = grid.view_cosines(rows[strip], cols)
+        else:
+            cosines = np.ones_like(given_k[strip])
         _screen(given_k[strip], np.ascontiguousarray(codes[strip]), cosines, window_k[strip], quality[strip])
 
     in_strips(fill, len(rows))

@@ -1,0 +1,31 @@
+"""The `hydroest` command. Each command imports Prefect, Django or numba only when it runs."""
+
+import sys
+
+import typer
+
+from deploy.cli import files, servers
+from deploy.cli.messages import report_on_stderr, say_error
+
+app = typer.Typer(
+    help="Rainfall from geostationary satellites, minutes after the scan.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+for command in (servers.demo, servers.up, servers.ingest, files.retrieve, files.inspect):
+    app.command()(command)
+
+
+def main() -> None:
+    from db.errors import SetupError
+    from hecore.errors import InputError
+
+    report_on_stderr()
+    try:
+        app(prog_name="hydroest")
+    except (InputError, SetupError) as error:
+        say_error(str(error))
+        sys.exit(2)

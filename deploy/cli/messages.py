@@ -1,0 +1,41 @@
+"""Results go to standard output; logs, warnings and errors go to standard error, a line each."""
+
+import logging
+import sys
+import warnings
+
+from hecore.errors import InputWarning
+
+
+def one_line(text: str) -> str:
+    """A file's name may hold a line break, or a code that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def say_error(text: str) -> None:
+    print(f"error: {one_line(text)}", file=sys.stderr)
+
+
+def say_warning(text: str) -> None:
+    print(f"warning: {one_line(text)}", file=sys.stderr)
+
+
+def report_on_stderr() -> None:
+    for room in ("deploy", "flows"):
+        logger = logging.getLogger(room)
+        logger.setLevel(logging.INFO)
+        logger.handlers = [logging.StreamHandler()]
+        logger.propagate = False
+    warnings.simplefilter("default", InputWarning)
+    warnings.showwarning = lambda message, *where, **more: say_warning(str(message))
+
+
+def quiet_prefect() -> None:
+    """A run's log stays in the Prefect UI, tracebacks and all; the terminal gets the command's own lines."""
+    import prefect.flows  # noqa: F401  (importing it sets up its logging)
+
+    logging.getLogger().handlers = [logging.NullHandler()]
+    for name in ("prefect", "prefect.flow_runs", "prefect.task_runs"):
+        logger = logging.getLogger(name)
+        logger.handlers = [handler for handler in logger.handlers if handler.name != "console"]
+    report_on_stderr()

@@ -1,0 +1,30 @@
+"""Input files as flows hand them on, and as the lineage records them."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from db.publishing import Source
+from hecore.errors import FileError
+
+
+class InputFile(BaseModel, frozen=True):
+    """A file on this machine, and where it came from."""
+
+    path: Path
+    uri: str
+
+    @classmethod
+    def local(cls, path: Path) -> "InputFile":
+        return cls(path=path, uri=path.absolute().as_uri())
+
+    def as_source(self, role: str, kind: str, details: Mapping[str, Any]) -> Source:
+        try:
+            with self.path.open("rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+                return Source(role, self.uri, file.tell(), digest, kind, details)
+        except OSError as error:
+            raise FileError(self.path, f"cannot be read: {error.strerror}") from error

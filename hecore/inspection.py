@@ -1,0 +1,68 @@
+"""Say what an input or a product holds."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hecore.errors import OtherKindOfFile
+from hecore.formats.cog import FLAG_UNITS, OBSERVED_UNITS, RATE_UNITS, TOTAL_UNITS, open_raster
+from hecore.formats.signature import Container, container_of
+from hecore.statistics import Statistics
+from hecore.times import iso
+
+_PRODUCT_KINDS = {
+    RATE_UNITS: "rate",
+    TOTAL_UNITS: "total",
+    FLAG_UNITS: "rate-quality",
+    OBSERVED_UNITS: "total-quality",
+}
+
+
+def inspect(path: Path) -> dict[str, Any]:
+    """Facts fit for JSON. The figures are of the main field, and of the first image where there are several."""
+    return _product(path) if container_of(path) is Container.TIFF else _imagery(path)
+
+
+def _imagery(path: Path) -> dict[str, Any]:
+    from hecore.formats.imagery import list_images
+
+    images = list_images(path)
+    first = images[0]
+    box = first.grid.box
+    return {
+        "kind": first.kind,
+        "time": iso(first.start),
+        "units": first.units,
+        "shape": list(first.grid.shape),
+        **asdict(Statistics.of(first.read()[0])),
+        "band": first.band,
+        "platform": first.platform,
+        "sector": first.sector,
+        "pixel_km": first.grid.pixel_km,
+        "bounds": [round(edge, 3) for edge in (box.west, box.south, box.east, box.north)],
+        "simulated": first.simulated,
+        "bands": sorted({image.band for image in images}),
+        "times": sorted({iso(image.start) for image in images}),
+    }
+
+
+def _product(path: Path) -> dict[str, Any]:
+    with open_raster(path) as dataset:
+        tags = dataset.tags()
+        units = tags.get("units")
+        if units not in _PRODUCT_KINDS or not {"algorithm", "start_time", "end_time"} <= tags.keys():
+            held = f"{dataset.count} {dataset.dtypes[0]} band(s) of {dataset.height} × {dataset.width}"
+            raise OtherKindOfFile(path, f"is a TIFF, but no hydroest product; it holds {held}")
+        blocks = (dataset.read(1, window=window) for _, window in dataset.block_windows(1))
+        return {
+            "kind": _PRODUCT_KINDS[units],
+            "time": tags["end_time" if units in (TOTAL_UNITS, OBSERVED_UNITS) else "start_time"],
+            "units": units,
+            "shape": list(dataset.shape),
+            **asdict(Statistics.of_blocks(blocks)),
+            "crs": dataset.crs
+            and (dataset.crs.to_string() if dataset.crs.is_geographic else dataset.crs.to_proj4()),
+            "bounds": [round(edge, 6) for edge in dataset.bounds],
+            "simulated": tags.get("simulated") == "true",
+            "tags": {name: value for name, value in tags.items() if name.islower()},
+        }
