@@ -15,11 +15,19 @@ from db.errors import SetupError
 
 log = logging.getLogger(__name__)
 
+
+class DamagedProduct(Exception):
+    """The store holds something other than what was published."""
+
+
 JSON_ROUTES = ("/api/", "/tiles/", "/basemap/", "/healthz")
 OUTAGES = (
     (SQLAlchemyError, "The catalogue is not answering."),
     (SetupError, "The portal cannot reach its catalogue or its store."),
-    ((RasterioIOError, FileNotFoundError, StoreError), "The product's file cannot be read from the store."),
+    (
+        (RasterioIOError, FileNotFoundError, StoreError, DamagedProduct),
+        "The product's file cannot be read from the store.",
+    ),
 )
 
 

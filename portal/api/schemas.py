@@ -1,18 +1,22 @@
 """Products as the API spells them."""
 
+import math
 from datetime import datetime
-from typing import Any, Self
+from typing import Annotated, Any, Self
 from uuid import UUID
 
 from django.conf import settings
 from django.urls import reverse
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 from sqlalchemy import Engine
 
 from db.queries import lineage
 from db.tables import Product
 from portal.labels import product_title, series_key
 from portal.rasters.tile import tile_edition
+
+# PostgreSQL can hold NaN and infinity, and JSON cannot.
+Amount = Annotated[float | None, AfterValidator(lambda value: value if math.isfinite(value or 0) else None)]
 
 
 class ProductSummary(BaseModel):
@@ -31,14 +35,8 @@ class ProductSummary(BaseModel):
     superseded: bool = Field(description="A later version of this slot exists.")
     removed: bool = Field(description="The files are gone; the lineage stays.")
     published_at: datetime
-    superseded_at: datetime | None
-    removed_at: datetime | None
     bounds: list[float] = Field(description="West, south, east, north. Longitudes may run past ±180°.")
-    valid_cells: int
-    max_value: float | None
-    mean_value: float | None
-    size_bytes: int = Field(description="Of both files.")
-    flow_run_id: UUID
+    max_value: Amount
     page_url: str
     tile_url: str | None
     download_url: str | None
@@ -79,8 +77,12 @@ class Parent(ProductSummary):
 
 
 class ProductDetail(ProductSummary):
+    mean_value: Amount
+    valid_cells: int
+    size_bytes: int = Field(description="Of both files.")
     parameters: dict[str, Any]
     code_version: str
+    flow_run_id: UUID
     flow_run_url: str | None = Field(
         description="The run in Prefect's UI, if the portal knows where that is."
     )

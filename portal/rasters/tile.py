@@ -1,14 +1,15 @@
 """A product as a coloured map tile."""
 
 import hashlib
+import io
 import math
 
 import numpy as np
 from morecantile import Tile
 from numpy.typing import NDArray
+from PIL import Image
 from rasterio.crs import CRS
 from rio_tiler.io import Reader
-from rio_tiler.utils import render
 
 from db.store import product_store
 from db.tables import Product
@@ -33,7 +34,10 @@ def draw_tile(product: Product, tile: Tile) -> bytes:
         covered = _covered_pixels(product, tile, turn)
         if covered.any():
             picture[covered] = legend_for(product.units).rgba(_read(product, tile, turn)[covered])
-    return render(np.moveaxis(picture[..., :3], -1, 0), picture[..., 3], img_format="PNG")
+    # Not rio-tiler's `render`: it swaps the process's warning filters, which threads share.
+    png = io.BytesIO()
+    Image.fromarray(picture).save(png, "PNG")
+    return png.getvalue()
 
 
 def _covered_pixels(product: Product, tile: Tile, turn: int) -> NDArray[np.bool_]:

@@ -20,6 +20,8 @@ def show(request: HttpRequest, product_id: str) -> HttpResponse:
     context = {
         "product": product,
         "extent": extent(row),
+        "removed_at": row.removed_at,
+        "adjustments": _as_text(row.parameters.get("adjustments", "")),
         "parameters": _spelled_out(product.parameters),
         "sources": [(source, _spelled_out(source.details)) for source in product.sources],
     }
@@ -33,7 +35,11 @@ def _spelled_out(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str,
         if isinstance(value, dict) and value:
             rows += _spelled_out(value, f"{prefix}{name}.")
         else:
-            rows.append(
-                (prefix + name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
-            )
+            rows.append((prefix + name, _as_text(value)))
     return rows
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return ", ".join(value) or "none"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -53,6 +53,7 @@ function describe(product) {
   byId("series").value = product.series;
   byId("domain").textContent = product.domain;
   byId("download").href = product.download_url;
+  byId("quality").href = product.quality_url;
   byId("lineage").href = product.page_url;
   byId("peak").textContent = peak(product);
   byId("time").textContent = moment(product);

@@ -1,0 +1,15 @@
+import pytest
+from django.test import Client
+
+import portal.wsgi  # noqa: F401  (it sets Django up)
+from tests.portal.products import Publisher
+
+
+@pytest.fixture
+def publish(catalogue, store, tmp_path):
+    return Publisher(catalogue, store, tmp_path)
+
+
+@pytest.fixture
+def client(catalogue):
+    return Client(headers={"host": "localhost"})

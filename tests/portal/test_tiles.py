@@ -1,0 +1,120 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from morecantile import Tile
+
+from db.queries import find_product
+from portal.rasters.tile import draw_tile
+from tests.portal.replies import colour_at, map_setup, pixels, point, strict_json
+
+
+def is_clear(colour):
+    return colour.endswith("00")
+
+
+@pytest.mark.parametrize(("period_hours", "units"), [(0, "mm/h"), (24, "mm")])
+def test_tiles_agree_with_the_legend_on_both_sides_of_each_boundary(client, publish, period_hours, units):
+    setup = map_setup(client)
+    bounds, colours = (setup["legends"][units][name] for name in ("bounds", "colours"))
+    cases = [(np.nan, setup["missing"]), (0, setup["dry"]), (0.2, colours[0]), (500, colours[-1])]
+    cases += zip(bounds, colours, strict=True)
+    cases += zip(np.nextafter(np.float32(bounds), np.float32(0)), [setup["dry"], *colours[:-1]], strict=True)
+    stripes = np.tile(np.repeat([value for value, _ in cases], 5), (20, 1))
+    product = publish(stripes, period_hours=period_hours)
+
+    drawn = [colour_at(client, product, 29.8, -89.95 + 0.1 * stripe) for stripe in range(len(cases))]
+
+    assert drawn == [colour for _, colour in cases]
+    assert is_clear(setup["dry"]) and not is_clear(setup["missing"])
+
+
+def test_one_wet_cell_is_drawn_where_it_lies(client, publish):
+    values = np.zeros((100, 100))
+    values[30, 70] = 12.3
+    product = publish(values, north=60)
+
+    assert not is_clear(colour_at(client, product, 59.39, -88.59, zoom=10))
+    for lat, lon in [(59.403, -88.59), (59.377, -88.59), (59.39, -88.603), (59.39, -88.577)]:
+        assert is_clear(colour_at(client, product, lat, lon, zoom=10))
+
+
+@pytest.mark.parametrize(("west", "east"), [(170, 190), (-218, -56)])
+def test_a_product_across_the_antimeridian_shows_on_both_sides(client, publish, west, east):
+    lon = np.arange(west, east, 0.125)
+    values = np.tile(np.where(lon % 360 < 180, 3, 30), (160, 1))
+    product = publish(values, west=west, north=10, cell_deg=0.125)
+    legend = map_setup(client)["legends"]["mm/h"]
+    colour_from = dict(zip(legend["bounds"], legend["colours"], strict=True))
+
+    for zoom in (0, 1, 3, 8):
+        assert colour_at(client, product, 1, 175, zoom) == colour_from[2]
+        assert colour_at(client, product, 1, -175, zoom) == colour_from[20]
+        assert is_clear(colour_at(client, product, 1, 0, zoom))
+    assert [colour_at(client, product, 1, lon) for lon in (179.999, -179.999)] == [
+        colour_from[2],
+        colour_from[20],
+    ]
+    places = (175, -185, 179.999, 180, -180, -175, 185, 0)
+    assert [point(client, product, 1, lon)["value"] for lon in places] == [3, 3, 3, 30, 30, 30, 30, None]
+
+
+def test_a_product_round_the_whole_world_has_no_seam(client, publish):
+    product = publish(np.full((480, 1440), 6), west=-180, north=60, cell_deg=0.25)
+
+    equator = pixels(client.get(f"/tiles/{product}/0/0/0.png"))[128]
+
+    assert (equator == equator[100]).all() and equator[100, 3] == 255
+
+
+def test_uniform_rain_beside_missing_data_keeps_its_colour_at_every_zoom(client, publish):
+    values = np.full((1200, 1200), 5.0)
+    values[:, 601:] = np.nan
+    product = publish(values)
+    setup = map_setup(client)
+    legend = setup["legends"]["mm/h"]
+    rain = legend["colours"][legend["bounds"].index(5)]
+
+    for tile in ("0/0/0", "2/1/1", "4/4/7", "6/18/28"):
+        picture = pixels(client.get(f"/tiles/{product}/{tile}.png"))
+        shown = {"#" + bytes(colour).hex() for colour in picture[picture[..., 3] > 0]}
+        assert shown == {rain, setup["missing"]}, tile
+
+
+def test_a_new_version_changes_the_address_the_etag_and_the_pixels(client, publish):
+    def first_tile():
+        (current,) = strict_json(client.get("/api/products?superseded=false"))["items"]
+        address = current["tile_url"].format(z=6, x=16, y=26)
+        response = client.get(address)
+        return address, response["ETag"], response.content
+
+    publish(1.0)
+    before = first_tile()
+    publish(50.0, pw=60)
+
+    assert all(old != new for old, new in zip(before, first_tile(), strict=True))
+
+
+def test_only_an_address_that_names_the_edition_is_cached_unchecked(client, publish):
+    address = strict_json(client.get(f"/api/products/{publish()}"))["tile_url"].format(z=6, x=16, y=26)
+    bare = client.get(address.split("?")[0])
+
+    assert "max-age" in client.get(address)["Cache-Control"]
+    assert bare["Cache-Control"] == "no-cache"
+    assert client.get(address, headers={"If-None-Match": bare["ETag"]}).status_code == 304
+
+
+def test_the_base_map_has_coasts_in_florida_and_none_in_mid_pacific(client):
+    florida, pacific = (strict_json(client.get(f"/basemap/{tile}.json")) for tile in ("6/17/26", "6/8/26"))
+
+    assert florida["land"] and florida["coasts"] and florida["states"]
+    assert not pacific["coasts"]
+
+
+def test_tiles_drawn_at_once_by_many_threads_are_all_the_same(publish, catalogue):
+    product = find_product(catalogue, publish())
+
+    with ThreadPoolExecutor(8) as threads:
+        pictures = set(threads.map(draw_tile, [product] * 80, [Tile(16, 26, 6)] * 80))
+
+    assert len(pictures) == 1
