@@ -1,0 +1,52 @@
+# Needs Python 3.11 or newer, and make. All else goes into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --python $(BIN)/python -c constraints.txt -b constraints.txt
+
+.PHONY: demo install test lint chromium pins
+
+demo: install
+	$(BIN)/hydroest demo
+
+install: .venv/installed
+
+test: lint chromium
+	$(BIN)/pytest
+
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chromium: .venv/installed-for-tests
+	@command -v chromium >/dev/null \
+	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
+		&& DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium; } \
+	|| $(BIN)/playwright install chromium
+
+# Keeps the pins that still fit; `make pins UPGRADE=--upgrade` moves them all.
+# Markers are dropped: a constraint on a package that is not installed does nothing.
+pins: | .venv/has-uv
+	cp constraints.txt .venv/pins.txt
+	printf 'uv\nhatchling\neditables\n' | $(BIN)/uv pip compile pyproject.toml - --extra test $(UPGRADE) \
+		--universal --python-version 3.11 --fork-strategy fewest \
+		--quiet --no-header --no-annotate -o .venv/pins.txt
+	sed 's/ ;.*//' .venv/pins.txt > constraints.txt
+
+.venv/installed: pyproject.toml .venv/has-uv
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/installed-for-tests: .venv/installed
+	$(INSTALL) -e '.[test]'
+	@touch $@
+
+.venv/has-uv: constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+	|| { echo "Python 3.11 or newer is needed: name one, as in make PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
