@@ -67,7 +67,7 @@ def open_catalogue(
 
 
 def reader_url(catalogue: Catalogue, home: Home) -> URL:
-    """The address of a read-only role, or the catalogue's own if the server allows no such role."""
+    """The address of a read-only role, or the catalogue's own if an external server allows no such role."""
     password = home.secret("reader-password")
     # Roles belong to the whole server, which several homes may share, each with its own password.
     name = READER if catalogue.embedded else f"{READER}_{hashlib.sha256(password.encode()).hexdigest()[:8]}"
@@ -78,6 +78,8 @@ def reader_url(catalogue: Catalogue, home: Home) -> URL:
         with _engine(url) as engine:
             engine.connect().close()
     except (DBAPIError, psycopg.Error) as error:
+        if catalogue.embedded:
+            raise SetupError(f"{described(catalogue.url)}: {_reason(error)}") from None
         logger.warning(
             "No read-only role (%s): the portal uses the catalogue's own, in read-only transactions",
             _reason(error),
