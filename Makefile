@@ -20,7 +20,7 @@ lint: .venv/installed-for-tests
 	$(BIN)/lint-imports
 
 chromium: .venv/installed-for-tests
-	@command -v chromium >/dev/null \
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null \
 	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
 		&& DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium; } \
 	|| $(BIN)/playwright install chromium
