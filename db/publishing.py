@@ -104,7 +104,7 @@ def publish(
         quality_key=f"{stem}.quality.tif",
         size_bytes=raster.stat().st_size + quality.stat().st_size,
         recipe=recipe.fingerprint,
-        input_rank=list(recipe.input_rank),
+        input_rank=[float(part) for part in recipe.input_rank],
         parameters={**description.tags, **recipe.parameters},
     )
     store.put(product.quality_key, quality)

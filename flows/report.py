@@ -37,4 +37,4 @@ def report_of(state: State, subject: str = "the run") -> Report:
     result = state.result(raise_on_failure=False)
     if isinstance(result, Report):
         return result
-    return Report(failed=[f"{subject}: {' '.join(str(state.message).split())}"])
+    return Report(failed=[f"{subject}: {str(state.message).splitlines()[0]}"])

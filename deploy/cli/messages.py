@@ -28,14 +28,3 @@ def report_on_stderr() -> None:
         logger.propagate = False
     warnings.simplefilter("default", InputWarning)
     warnings.showwarning = lambda message, *where, **more: say_warning(str(message))
-
-
-def quiet_prefect() -> None:
-    """A run's log stays in the Prefect UI, tracebacks and all; the terminal gets the command's own lines."""
-    import prefect.flows  # noqa: F401  (importing it sets up its logging)
-
-    logging.getLogger().handlers = [logging.NullHandler()]
-    for name in ("prefect", "prefect.flow_runs", "prefect.task_runs"):
-        logger = logging.getLogger(name)
-        logger.handlers = [handler for handler in logger.handlers if handler.name != "console"]
-    report_on_stderr()

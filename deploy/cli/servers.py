@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deploy.cli.messages import one_line, quiet_prefect, say_error
+from deploy.cli.messages import one_line, say_error
+from deploy.cli.prefect_client import flows_in_this_process
 
 if TYPE_CHECKING:
     from deploy.stack import OwnedStack
@@ -79,11 +80,11 @@ def _run_demo() -> None:
 
 
 def _ingest(folder: Path, algorithms: Sequence[str]) -> None:
-    quiet_prefect()
-    from flows.ingest import ingest_folder
-    from flows.report import report_of
+    with flows_in_this_process():
+        from flows.ingest import ingest_folder
+        from flows.report import report_of
 
-    report = report_of(ingest_folder(folder.resolve(), list(algorithms), return_state=True))
+        report = report_of(ingest_folder(folder.resolve(), list(algorithms), return_state=True))
     for line in report.published:
         print(one_line(f"published {line}"))
     for line in report.skipped:
