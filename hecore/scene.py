@@ -14,8 +14,6 @@ from hecore.geometry.coordinates import coordinates_of, dims_of
 from hecore.times import as_utc, iso
 
 PathName = str | os.PathLike[str]
-# An ABI scan starts some seconds after the minute by which people know it.
-_SAME_MINUTE = timedelta(minutes=1)
 
 
 def open_scene(paths: PathName | Iterable[PathName], *, time: datetime | str | None = None) -> xr.Dataset:
@@ -39,10 +37,7 @@ def one_scan(paths: PathName | Iterable[PathName], time: datetime | str | None =
     times = ", ".join(iso(scan.start) for scan in scans[:6]) + (", …" if len(scans) > 6 else "")
     first = scans[0].images[0].path
     if time is not None:
-        gaps = [abs(scan.start - as_utc(time)) for scan in scans]
-        scans = [
-            scan for scan, gap in zip(scans, gaps, strict=True) if gap == min(gaps) and gap < _SAME_MINUTE
-        ]
+        scans = _scans_at(scans, as_utc(time))
         if not scans:
             raise FileError(first, f"has no image at {iso(as_utc(time))}, only at {times}")
     if len(scans) > 1:
@@ -75,11 +70,25 @@ def scene_of(images: Sequence[Image]) -> xr.Dataset:
     return xr.Dataset(variables, coordinates_of(first.grid), described)
 
 
+def _scans_at(scans: list[Scan], time: datetime) -> list[Scan]:
+    """To the second, else in that minute, else within a minute: a scan at 20:19:57 is known as 20:19's."""
+    minute = time.replace(second=0, microsecond=0)
+    return (
+        [scan for scan in scans if abs(scan.start - time) < timedelta(seconds=1)]
+        or [scan for scan in scans if scan.start.replace(second=0, microsecond=0) == minute]
+        or [scan for scan in scans if abs(scan.start - time) < timedelta(minutes=1)]
+    )
+
+
 def _images_under(path: Path) -> list[Image]:
-    if not path.is_dir():
+    try:
+        files = sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else None
+    except OSError as error:
+        raise FileError(path, f"cannot be read: {error.strerror}") from error
+    if files is None:
         return list_images(path)
     images = []
-    for file in sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")):
+    for file in (file for file in files if not file.name.startswith(".")):
         try:
             images += list_images(file)
         except OtherKindOfFile:

@@ -22,6 +22,8 @@ FIRST_EMISSIVE_BAND = 7
 PLANCK_VARIABLES = ("planck_fk1", "planck_fk2", "planck_bc1", "planck_bc2")
 DQF_GOOD, DQF_USABLE, DQF_NO_VALUE = 0, 1, 3
 
+# The full disk reaches 0.152 rad, and the finest band's pixels are 14 µrad apart.
+_WIDEST_ANGLE_RAD, _FINEST_STEP_RAD = 0.2, 1e-5
 _SECTORS = {"Full Disk": "fulldisk", "CONUS": "conus", "Mesoscale": "meso"}
 _SECTOR_SHAPES_AT_2_KM = {"fulldisk": (5424, 5424), "conus": (1500, 2500), "meso": (500, 500)}
 
@@ -71,6 +73,9 @@ def _read(path: Path, name: str, *, from_radiance: bool) -> tuple[NDArray, NDArr
         variable = dataset[name]
         raw = read_image(variable, "y", "x")
         if from_radiance:
+            units = str(attributes(variable).get("units", "mW"))
+            if not units.startswith("mW"):
+                raise InputError(f"its Rad is in {units!r}, not the mW that its Planck coefficients need")
             planck = [scalar(dataset, coefficient) for coefficient in PLANCK_VARIABLES]
             values = unpack(
                 variable, raw, convert=lambda radiance: brightness_temperature_k(radiance, *planck)
@@ -93,7 +98,7 @@ def _grid(dataset: netCDF4.Dataset) -> FixedGrid:
         angles = unpack(required(dataset, name), dtype=np.float64)
         # Plotting recipes multiply the angles by the satellite's height, and keep "rad" as the units.
         axis = Axis.through(angles / view.height_m if np.abs(angles).max() > 1 else angles, name)
-        if np.abs(axis.edges).max() > 0.2:
+        if np.abs(axis.edges).max() > _WIDEST_ANGLE_RAD or abs(axis.step) < _FINEST_STEP_RAD:
             raise InputError(f"its {name} coordinate is not a scan angle")
         # Files hold these as float32; the grid's own figures are whole microradians.
         axes.append(Axis(round(axis.first, 7), round(axis.step, 9), axis.size))

@@ -16,9 +16,11 @@ from hecore.geometry.axis import Axis
 from hecore.geometry.grids import LatLonGrid
 from hecore.times import as_utc
 
-_BRIGHTNESS = re.compile(r"brightness[ _]temp|^(tb|tbb|bt|irwin(_cdr)?)\b", re.IGNORECASE)
-_WINDOW = re.compile(r"window|irwin|\b(10\.[3-9]|11(\.[0-2])?) ?(um|µm|micr)|^C1[34]\b", re.IGNORECASE)
-_OTHER_BAND = re.compile(r"vapou?r|irwvp|ghz|microwave|\b[3-9]\.\d+ ?(um|µm|micr)", re.IGNORECASE)
+_BRIGHTNESS = re.compile(r"brightness[ _]temp|^(tb|tbb|bt|irwin(_cdr)?|C1[34])\b", re.IGNORECASE)
+_WINDOW = re.compile(r"window|irwin|^C1[34]\b", re.IGNORECASE)
+_OTHER_BAND = re.compile(r"vapou?r|irwvp|ghz|microwave|^wv|^C(?!1[34])\d\d\b", re.IGNORECASE)
+_WAVELENGTH = re.compile(r"(\d+(?:\.\d+)?)\s?(?:um|µm|μm|micr)", re.IGNORECASE)
+_WINDOW_UM = (10.0, 11.6)
 _KELVIN_OFFSETS = dict.fromkeys(
     ("k", "kelvin", "kelvins", "degk", "degreek", "degreesk"), 0.0
 ) | dict.fromkeys(
@@ -65,7 +67,7 @@ def _read(
     path: Path, name: str, dims: tuple[str, str], position: dict[str, int], offset_k: float
 ) -> tuple[NDArray, None]:
     with open_netcdf(path) as dataset:
-        raw = read_image(dataset[name], *dims, **position)
+        raw = read_image(dataset[name], dims[0], dims[1], **position)
         return unpack(dataset[name], raw, convert=lambda values: values + offset_k), None
 
 
@@ -84,30 +86,45 @@ def _coordinate(dataset: netCDF4.Dataset, standard_name: str, direction: str) ->
 def _longitude_axis(lon_deg: NDArray) -> Axis:
     """Numbered as products are, whether the file counts from 0° or jumps at the antimeridian."""
     axis = Axis.through(np.unwrap(lon_deg, period=360), "longitude")
-    turns = np.ceil((axis.centres.mean() - 180) / 360)
+    # Rounded, or float32's error would decide whether 0° to 360° becomes -360° to 0°.
+    turns = np.ceil((axis.centres.mean().round(3) - 180) / 360)
     return Axis(float(axis.first - 360 * turns), axis.step, axis.size)
 
 
 def _window_variable(dataset: netCDF4.Dataset, dims: set[str]) -> netCDF4.Variable | None:
     """Kelvin alone proves nothing: an air or sea temperature would give a plausible dry map."""
     labels = {
-        name: " ".join(
-            [name, *(str(attributes(variable).get(key, "")) for key in ("standard_name", "long_name"))]
-        )
+        name: _label(variable)
         for name, variable in dataset.variables.items()
         if len(dims) == 2 and dims <= set(variable.dimensions)
     }
-    names = [
-        name for name, label in labels.items() if _BRIGHTNESS.search(label) and not _OTHER_BAND.search(label)
-    ]
+    verdicts = {name: _is_window(label) for name, label in labels.items() if _BRIGHTNESS.search(label)}
+    names = [name for name, verdict in verdicts.items() if verdict is not False]
     if len(names) > 1:
-        windows = [name for name in names if _WINDOW.search(labels[name])]
+        windows = [name for name in names if verdicts[name]]
         # GridSat holds its second and third best views beside the best.
         windows = ["irwin_cdr"] if "irwin_cdr" in windows else windows
         if len(windows) != 1:
             raise InputError(f"any of {', '.join(names)} could be the window band: save that one to a file")
         names = windows
     return dataset[names[0]] if names else None
+
+
+def _label(variable: netCDF4.Variable) -> str:
+    described = attributes(variable)
+    # satpy writes a band's wavelength as text, or as its least, central and greatest in µm.
+    wavelength = np.atleast_1d(described.get("wavelength", ""))
+    stated = f"{np.median(wavelength):f} µm" if wavelength.dtype.kind in "fiu" else " ".join(wavelength)
+    return f"{variable.name} {stated} {described.get('standard_name', '')} {described.get('long_name', '')}"
+
+
+def _is_window(label: str) -> bool | None:
+    """None if it does not say. Water vapour, 230 K in clear air, would read as rain everywhere."""
+    if wavelength := _WAVELENGTH.search(label):
+        return _WINDOW_UM[0] <= float(wavelength[1]) <= _WINDOW_UM[1]
+    if _OTHER_BAND.search(label):
+        return False
+    return True if _WINDOW.search(label) else None
 
 
 def _kelvin_offset(variable: netCDF4.Variable) -> float:
@@ -142,6 +159,7 @@ def _times(dataset: netCDF4.Dataset, variable: netCDF4.Variable) -> list[tuple[d
         raise InputError(f"its {clock.name} cannot be read as times: {error}") from error
     # Days as floats miss the half hour by some microseconds.
     minutes = [
-        as_utc(time + timedelta(seconds=30)).replace(second=0, microsecond=0) for time in np.ravel(times)
+        as_utc(time + timedelta(seconds=30)).replace(second=0, microsecond=0)
+        for time in np.asarray(times).ravel()
     ]
     return [(time, dict.fromkeys(clock.dimensions, index)) for index, time in enumerate(minutes)]

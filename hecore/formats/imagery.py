@@ -49,15 +49,23 @@ def list_images(path: Path) -> list[Image]:
         ]
     more = f" and {len(names) - _MOST_VARIABLES_NAMED} more" if len(names) > _MOST_VARIABLES_NAMED else ""
     held = ", ".join(names[:_MOST_VARIABLES_NAMED]) + more or "no variable"
-    raise OtherKindOfFile(path, f"is neither ABI imagery nor gridded brightness temperature; it holds {held}")
+    raise OtherKindOfFile(
+        path, f"is neither ABI imagery nor gridded brightness temperature near 11 µm; it holds {held}"
+    )
 
 
 def into_scans(images: Iterable[Image]) -> list[Scan]:
     """Oldest first."""
     groups: list[list[Image]] = []
-    for image in sorted(images, key=lambda image: (image.domain, image.start, image.path)):
-        if groups and groups[-1][0].domain == image.domain and image.start - groups[-1][0].start < _ONE_SCAN:
+    for image in sorted(images, key=lambda image: (_source(image), image.start, image.path)):
+        first = groups[-1][0] if groups else None
+        if first and _source(first) == _source(image) and image.start - first.start < _ONE_SCAN:
             groups[-1].append(image)
         else:
             groups.append([image])
     return sorted((Scan(tuple(group)) for group in groups), key=lambda scan: scan.start)
+
+
+def _source(image: Image) -> tuple[str, str]:
+    """Simulated satellites share a domain."""
+    return image.domain, image.platform

@@ -30,7 +30,7 @@ def open_netcdf(path: Path) -> Iterator[netCDF4.Dataset]:
         raise OtherKindOfFile(path, "is not a NetCDF file" + (f" but {container.name}" if container else ""))
     try:
         # From disk, the lost end of a classic file reads as zeros; from memory, it is an error.
-        memory = path.read_bytes() + bytes(3) if container is Container.CLASSIC_NETCDF else None
+        memory = path.read_bytes() if container is Container.CLASSIC_NETCDF else None
         with LIBRARY_LOCK, netCDF4.Dataset(path.absolute(), memory=memory) as dataset:
             dataset.set_auto_maskandscale(False)
             yield dataset
@@ -92,25 +92,36 @@ def unpack(
 
 
 def _physical(raw: NDArray, described: dict[str, Any]) -> NDArray:
-    stored = raw.dtype
-    is_unsigned = stored.kind == "i" and str(described.get("_Unsigned", "")).lower() == "true"
-    meant = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
-
-    def codes(name: str) -> NDArray:
-        """An attribute is stored as its variable is: a valid range of 0 to -6 means 0 to 65530."""
-        values = np.atleast_1d(described.get(name, []))
-        return values.astype(meant) if values.dtype.kind == "i" and is_unsigned else values
-
-    counts = raw.astype(meant, copy=False)
-    missing = np.zeros(counts.shape, bool)
-    for code in (*codes("_FillValue"), *codes("missing_value")):
-        missing |= counts == code
-    # A tool that unpacks a variable to floats leaves the range of its counts behind.
-    if stored.kind in "iu" and len(limits := codes("valid_range")) == 2 and limits.dtype.kind in "iu":
-        missing |= (counts < limits[0]) | (counts > limits[1])
+    is_unsigned = raw.dtype.kind == "i" and str(described.get("_Unsigned", "")).lower() == "true"
+    counts = raw.astype(f"u{raw.itemsize}") if is_unsigned else raw
+    missing = _missing(counts, described)
     if "scale_factor" in described or "add_offset" in described:
         scale, offset = (
             np.float64(described.get(*pair)).item() for pair in (("scale_factor", 1), ("add_offset", 0))
         )
         counts = counts.astype(np.float64) * scale + offset
     return np.where(missing, np.nan, counts)
+
+
+def _missing(counts: NDArray, described: dict[str, Any]) -> NDArray:
+    def codes(name: str) -> NDArray:
+        """In the counts' own type: a valid range of 0 to -6 on unsigned counts means 0 to 65530."""
+        values = np.atleast_1d(described.get(name, []))
+        return (
+            values.astype(counts.dtype) if values.dtype.kind + counts.dtype.kind in ("iu", "ff") else values
+        )
+
+    # What was never written holds the library's own fill, except that every byte is a value.
+    default_fill = netCDF4.default_fillvals.get(counts.dtype.str[1:]) if counts.itemsize > 1 else None
+    fills = codes("_FillValue") if "_FillValue" in described or default_fill is None else [default_fill]
+    missing = np.zeros(counts.shape, bool)
+    for code in (*fills, *codes("missing_value")):
+        missing |= counts == code
+    # Only whole limits on whole counts are trusted: unpacking to floats leaves the counts' range behind.
+    if counts.dtype.kind in "iu":
+        limits = codes("valid_range")
+        for low in (*limits[:1], *codes("valid_min")):
+            missing |= isinstance(low, np.integer) and counts < low
+        for high in (*limits[1:], *codes("valid_max")):
+            missing |= isinstance(high, np.integer) and counts > high
+    return missing

@@ -1,5 +1,6 @@
 """A grid as xarray coordinates, and back. A scene that its user has cut keeps its true place."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,8 @@ from hecore.geometry.grids import FixedGrid, Grid, LatLonGrid, projection_from_c
 from hecore.geometry.lazy_field import lazy_field
 
 PROJECTION = "projection"
+# One for each kilometre of the longest edge that a box can have.
+_EDGE_SAMPLES = 40_000
 
 
 def dims_of(grid: Grid) -> tuple[str, str]:
@@ -51,23 +54,38 @@ def grid_of(image: xr.DataArray) -> Grid | None:
 
 def pixels_in(grid: Grid, box: Box, margin_pixels: int = 0) -> tuple[slice, slice] | None:
     """The rows and columns that cover a box, or None if the grid has no pixel in it."""
-    found = [_pixels_under(grid, box), _pixels_centred_in(grid, box)]
+    found = [*_pixels_under_edges(grid, box), _pixels_centred_in(grid, box)]
     rows, cols = (np.concatenate([part[axis] for part in found]) for axis in (0, 1))
     if not rows.size:
         return None
-    first_row, first_col = (max(int(np.floor(part.min())) - margin_pixels, 0) for part in (rows, cols))
-    last_row, last_col = (int(np.ceil(part.max())) + margin_pixels for part in (rows, cols))
-    return slice(first_row, max(last_row, first_row + 1) + 1), slice(
-        first_col, max(last_col, first_col + 1) + 1
+    return _span(rows, margin_pixels, grid.y.size), _span(cols, margin_pixels, grid.x.size)
+
+
+def _span(indices: NDArray, margin_pixels: int, size: int) -> slice:
+    """Two pixels at least, since one has no step."""
+    first = min(max(int(np.floor(indices.min())) - margin_pixels, 0), size - 2)
+    last = min(max(int(np.ceil(indices.max())) + margin_pixels, first + 1), size - 1)
+    return slice(first, last + 1)
+
+
+def _pixels_under_edges(grid: Grid, box: Box) -> Iterator[tuple[NDArray, NDArray]]:
+    """Finds the box's own edges, however small it is, and where they leave the grid."""
+    lat, lon = (
+        np.linspace(box.south, box.north, _EDGE_SAMPLES),
+        np.linspace(box.west, box.east, _EDGE_SAMPLES),
     )
-
-
-def _pixels_under(grid: Grid, box: Box) -> tuple[NDArray, NDArray]:
-    """Finds the box's own edges, however small it is."""
-    rows, cols = grid.locate(np.linspace(box.south, box.north, 500), np.linspace(box.west, box.east, 500))
     height, width = grid.shape
-    inside = (rows > -0.5) & (rows < height - 0.5) & (cols > -0.5) & (cols < width - 0.5)
-    return np.clip(rows[inside], 0, height - 2), np.clip(cols[inside], 0, width - 2)
+    parallels, meridians = [box.south, box.north], [box.west, box.east]
+    if isinstance(grid, FixedGrid):
+        # The disk reaches furthest on the equator and on the satellite's meridian.
+        parallels.append(min(max(0, box.south), box.north))
+        meridians.append(min(box.west + (grid.view.longitude_deg - box.west) % 360, box.east))
+    for rows, cols in (
+        grid.locate(np.array(parallels, float), lon),
+        grid.locate(lat, np.array(meridians, float)),
+    ):
+        inside = (rows > -0.5) & (rows < height - 0.5) & (cols > -0.5) & (cols < width - 0.5)
+        yield rows[inside], cols[inside]
 
 
 def _pixels_centred_in(grid: Grid, box: Box) -> tuple[NDArray, NDArray]:

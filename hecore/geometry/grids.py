@@ -138,10 +138,16 @@ def projection_from_cf(attributes: dict[str, Any]) -> Projection:
     for name in (*names, "sweep_angle_axis"):
         if name not in attributes:
             raise InputError(f"its projection lacks {name}")
-    longitude, height, equator, pole = (float(attributes[name]) for name in names)
+    try:
+        longitude, height, equator, pole = (float(attributes[name]) for name in names)
+    except (TypeError, ValueError):
+        raise InputError(f"its projection needs one number for each of {', '.join(names)}") from None
+    sweep = str(attributes["sweep_angle_axis"]).lower()
+    if sweep not in ("x", "y"):
+        raise InputError(f"its projection's sweep_angle_axis is {sweep!r}, neither x nor y")
     if not (3.5e7 < height < 3.65e7 and 6.3e6 < pole <= equator < 6.4e6 and abs(longitude) <= 360):
         raise InputError("its projection is not that of a geostationary satellite, in metres")
-    return Projection(longitude, height, equator, pole, str(attributes["sweep_angle_axis"]) == "x")
+    return Projection(longitude, height, equator, pole, sweep == "x")
 
 
 def projection_to_cf(view: Projection) -> dict[str, Any]:

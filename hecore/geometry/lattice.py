@@ -45,7 +45,8 @@ def onto_lattice(values: NDArray, flags: NDArray, grid: Grid, lattice: LatLonGri
 
 
 @kernel
-def _pixels_between(low: float, high: float) -> tuple[int, int]:
+def _pixels_between(one_edge: float, other_edge: float) -> tuple[int, int]:
+    low, high = min(one_edge, other_edge), max(one_edge, other_edge)
     first, last = math.ceil(low), math.ceil(high) - 1
     if last > first:
         return first, last
@@ -73,7 +74,8 @@ def _gather(
                 cells[i, j], cell_flags[i, j] = np.nan, _OUTSIDE
                 continue
             left, right = (upper_cols[j] + lower_cols[j]) / 2, (upper_cols[j + 1] + lower_cols[j + 1]) / 2
-            if turn_pixels > 0 and right < left:  # the cell lies across the grid's seam
+            if turn_pixels > 0 and abs(right - left) > turn_pixels / 2:  # across the grid's seam
+                left, right = max(left, right), min(left, right)
                 if left + right + turn_pixels < 2 * width - 1:
                     right += turn_pixels
                 else:

@@ -152,7 +152,14 @@ def _add_images(
     def add_image(name: str, values: NDArray, fill: int, **described: Any) -> None:
         chunks = [min(size, sector.chunk_pixels) for size in values.shape]
         variable = dataset.createVariable(
-            name, values.dtype, ("y", "x"), "zlib", complevel=1, chunksizes=chunks, fill_value=fill
+            name,
+            values.dtype,
+            ("y", "x"),
+            "zlib",
+            complevel=1,
+            shuffle=False,
+            chunksizes=chunks,
+            fill_value=fill,
         )
         placed = {"coordinates": "band_id band_wavelength t y x", "grid_mapping": PROJECTION_VARIABLE}
         _add(variable, values, _Unsigned="true", **described, **placed)
