@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.server_fixtures"]
+pytest_plugins = ["tests.command_line", "tests.real_files", "tests.server_fixtures"]
 
 for name in [name for name in os.environ if name.startswith(("HYDROEST_", "PREFECT_", "AWS_"))]:
     if name != "HYDROEST_TEST_DATA":
