@@ -3,6 +3,13 @@
 from db.tables import Product
 from hecore.quality import MEANINGS, Quality
 
+ADJUSTMENT_TITLES = {
+    "el": "warm cloud tops",
+    "limb": "limb cooling",
+    "clear": "clear ground",
+    "rh": "relative humidity",
+}
+
 
 def product_title(product: Product) -> str:
     algorithm = product.parameters.get("algorithm_title", product.algorithm)
@@ -19,6 +26,14 @@ def extent(product: Product) -> str:
     south, north = (_degrees(lat, "S", "N") for lat in (product.south, product.north))
     west, east = (_degrees((lon + 180) % 360 - 180, "W", "E") for lon in (product.west, product.east))
     return f"{south} to {north}, {west} to {east}"
+
+
+def adjustments(product: Product) -> str:
+    """Empty if the product does not say. A name with no title stands for itself."""
+    names = str(product.parameters.get("adjustments", "")).split(",")
+    return ", ".join(
+        f"{ADJUSTMENT_TITLES[name]} ({name})" if name in ADJUSTMENT_TITLES else name for name in names
+    )
 
 
 def flag_notes(flags: Quality) -> list[str]:

@@ -16,11 +16,13 @@ from portal.labels import flag_notes
 
 class Reading(BaseModel):
     status: Literal["rain", "no_rain", "no_data", "outside"]
-    value: float | None = Field(None, description="Null for no data and outside; 0 only for no rain.")
+    value: float | None = Field(default=None, description="Null for no data and outside; 0 only for no rain.")
     units: str
-    flags: list[str] = Field([], description="The names of a rate's quality flags.")
-    observed_percent: int | None = Field(None, description="How much of a total's period was observed.")
-    notes: list[str] = Field([], description="The quality, in plain words.")
+    flags: list[str] = Field(default=[], description="The names of a rate's quality flags.")
+    observed_percent: int | None = Field(
+        default=None, description="How much of a total's period was observed."
+    )
+    notes: list[str] = Field(default=[], description="The quality, in plain words.")
 
 
 def read_point(product: Product, lat: float, lon: float) -> Reading:

@@ -9,8 +9,10 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from portal.api.schemas import ProductDetail
-from portal.labels import extent
+from portal.labels import adjustments, extent
 from portal.lookup import known_product, read_only_catalogue
+
+SHOWN_ABOVE = {"adjustments", "algorithm_title", "start_time", "end_time", "simulated", "units"}
 
 
 @require_safe
@@ -21,17 +23,19 @@ def show(request: HttpRequest, product_id: str) -> HttpResponse:
         "product": product,
         "extent": extent(row),
         "removed_at": row.removed_at,
-        "adjustments": _as_text(row.parameters.get("adjustments", "")),
-        "parameters": _spelled_out(product.parameters),
+        "adjustments": adjustments(row),
+        "parameters": _spelled_out(
+            {name: value for name, value in row.parameters.items() if name not in SHOWN_ABOVE}
+        ),
         "sources": [(source, _spelled_out(source.details)) for source in product.sources],
     }
     return render(request, "portal/product.html", context)
 
 
 def _spelled_out(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
-    """A row for each value of a JSON object; those of nested objects get dotted names."""
+    """A row for each value of a JSON object; those of nested objects come last, with dotted names."""
     rows = []
-    for name, value in sorted(values.items()):
+    for name, value in sorted(values.items(), key=lambda item: (isinstance(item[1], dict), item[0])):
         if isinstance(value, dict) and value:
             rows += _spelled_out(value, f"{prefix}{name}.")
         else:

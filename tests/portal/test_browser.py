@@ -72,6 +72,7 @@ def test_the_slider_moves_the_map_and_the_value_under_a_click(page, publish):
     page.mouse.click(450, 300)
     expect(page.locator(".reading")).to_contain_text("12.3 mm/h")
     expect(page.locator(".reading")).to_contain_text("no recent weather model")
+    expect(page.locator("#map")).to_have_css("outline-style", "none")
     page.get_by_role("slider").press("ArrowLeft")
 
     expect_drawn(page, first)

@@ -22,12 +22,13 @@ def test_the_map_opens_on_the_newest_rain_unless_a_product_is_named(client, publ
 @override_settings(PREFECT_UI_URL="http://127.0.0.1:4200")
 def test_lineage_names_the_file_the_run_the_versions_and_the_settings(client, publish):
     first = publish()
-    second = publish(adjustments=["parallax", "orography"], kernel={"radius_px": 50})
+    second = publish(adjustments="parallax,rh", bands=["C13", "C08"], kernel={"radius_px": 50})
 
     page = client.get(f"/products/{second}").text
 
-    for fact in (SCAN.uri, SCAN.sha256, "1.2.3", "kernel.radius_px", "<dd>parallax, orography</dd>"):
+    for fact in (SCAN.uri, SCAN.sha256, "1.2.3", "kernel.radius_px", "<dd>C13, C08</dd>"):
         assert fact in page
+    assert "parallax, relative humidity (rh)" in page
     assert f'href="http://127.0.0.1:4200/runs/flow-run/{RUN}"' in page
     assert f'href="/products/{first}"' in page
     assert "A later run replaced" in client.get(f"/products/{first}").text

@@ -21,6 +21,9 @@ const map = L.map("map", {
 L.control.zoom({ position: "topright" }).addTo(map);
 map.attributionControl.setPrefix("Leaflet");
 addBasemap(map, setup.credit, showFailure);
+// Leaflet focuses the map from script, which browsers take for the keyboard even after a click.
+addEventListener("pointerdown", () => byId("map").classList.add("pointed"), true);
+addEventListener("keydown", () => byId("map").classList.remove("pointed"), true);
 
 function showFailure(message) {
   byId("failure-text").textContent = message;

@@ -14,7 +14,9 @@ export class RainLayer {
     this.#onFailure = onFailure;
     // Beyond its bounds a product's tiles are clear, which would read as dry.
     const renderer = L.svg({ padding: 1 });
-    const style = { fillColor: missingColour, fillOpacity: 1, stroke: false, interactive: false, renderer };
+    // The outline hides the seam where the veil meets the tiles' own missing cells.
+    const outline = { color: "#8794a1", weight: 1.5 };
+    const style = { ...outline, fillColor: missingColour, fillOpacity: 1, interactive: false, renderer };
     this.#veil = L.polygon([], style).addTo(map);
   }
 
