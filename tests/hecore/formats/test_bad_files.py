@@ -60,6 +60,16 @@ def test_a_file_damaged_in_the_middle_is_refused(michael, tmp_path, fraction):
     assert "truncated or damaged" in refusal_of(tmp_path / "damaged.nc").cause
 
 
+# The library's loop never returns to Python, where a signal would end it.
+@pytest.mark.timeout(120, method="thread")
+def test_a_file_whose_heap_is_zeroed_is_refused_and_does_not_hang(abi_file):
+    contents = bytearray(abi_file.read_bytes())
+    at = contents.index(b"GCOL") + 16
+    contents[at : at + 48] = bytes(48)
+    abi_file.write_bytes(contents)
+    assert "truncated or damaged" in refusal_of(abi_file).cause
+
+
 @pytest.mark.parametrize(
     ("name", "contents", "cause", "may_be_sound"),
     [
