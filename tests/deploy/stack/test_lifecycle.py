@@ -10,11 +10,15 @@ from sqlalchemy import func, select
 
 from db.connection import catalogue
 from db.errors import SetupError
+from db.settings import Settings
 from db.tables import Product
 from deploy.stack import joined_or_started, running, started
+from deploy.stack.databases import open_catalogue
 from deploy.stack.health import is_healthy
 from deploy.stack.ports import free_port, http_url
+from deploy.stack.supervisor import Supervisor
 from tests.deploy.stack.owners import ONE_JOB, alive, new_home, owner_of, wait_for
+from tests.server_fixtures import run_sql
 
 
 @pytest.fixture(scope="module")
@@ -136,18 +140,6 @@ def test_a_request_to_stop_leaves_no_process(home, external_prefect, number):
     assert "database system is shut down" in (home.logs / "postgres.log").read_text()
 
 
-def test_a_killed_owner_leaves_no_process_and_its_home_starts_again(home, external_prefect):
-    with owner_of(home) as owner:
-        descendants = owner.descendants
-        assert owner.child("prefect") in descendants
-        owner.process.kill()
-        wait_for(lambda: not alive(descendants))
-    with running() as stack:
-        assert stack is None
-    with owner_of(home, ONE_JOB, **external_prefect), running():
-        assert count_products() == 0
-
-
 def test_servers_started_for_one_job_last_until_its_guest_has_left(home, external_prefect):
     with owner_of(home, ONE_JOB, **external_prefect) as owner:
         descendants = owner.descendants
@@ -158,3 +150,16 @@ def test_servers_started_for_one_job_last_until_its_guest_has_left(home, externa
             assert count_products() == 0
         assert owner.process.wait() == 0
         assert alive(descendants) == []
+
+
+# Last, because it ends the stack that the others share.
+def test_a_killed_owner_leaves_no_process_and_a_database_that_starts_again(owner):
+    descendants = owner.descendants
+    assert owner.child("prefect") in descendants
+    owner.process.kill()
+    wait_for(lambda: not alive(descendants))
+    with running() as stack:
+        assert stack is None
+    with Supervisor() as supervisor:
+        url = open_catalogue(Settings(), owner.home, supervisor).url
+        assert run_sql(url, "SELECT count(*) FROM products") == [(0,)]
