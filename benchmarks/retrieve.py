@@ -1,18 +1,22 @@
-"""`hydroest retrieve` on a full disk, from file to COG, against satpy only regridding that band."""
+"""`hydroest retrieve` on a full disk, from file to COG with every adjustment, against satpy only regridding that band."""
 
+import os
 import tempfile
 from pathlib import Path
 
-from benchmarks.full_disk import write_full_disk
+from benchmarks.full_disk import START, write_full_disk
 from benchmarks.measure import HYDROEST, median_costs
 from benchmarks.satpy_regrid import satpy_command
+from hecore.simulation.gfs_file import global_grid, write_gfs
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         scan = write_full_disk(folder)
-        retrieve = [*HYDROEST, "retrieve", scan, "--out", folder / "rate.tif", "--pw", 50, "--rh", 70]
+        forecast = write_gfs(folder, global_grid(), START.replace(hour=12, second=0), 6)
+        os.environ["HYDROEST_HOME"] = name
+        retrieve = [*HYDROEST, "retrieve", scan, "--gfs", forecast, "--out", folder / "rate.tif"]
         ours, satpy = median_costs(retrieve, satpy_command(scan, folder))
         print(f"simulated full disk of {scan.stat().st_size / 1e6:.0f} MB")
         print(f"hydroest retrieve  {ours}")

@@ -22,5 +22,9 @@ class Settings(BaseSettings):
         return home.expanduser().resolve()
 
     @property
+    def gfs_cache(self) -> Path:
+        return self.home / "cache" / "gfs"
+
+    @property
     def store_location(self) -> str:
         return self.store_url or str(self.home / "products")

@@ -3,6 +3,9 @@
 from prefect.states import Completed, Failed, State
 from pydantic import BaseModel
 
+from db.publishing import Slot
+from hecore.times import iso
+
 
 class Report(BaseModel):
     """Each list holds a line for each product or file."""
@@ -11,6 +14,15 @@ class Report(BaseModel):
     unchanged: int = 0
     skipped: list[str] = []
     failed: list[str] = []
+
+    def record(self, slot: Slot, product_id: int | None) -> None:
+        if product_id is None:
+            self.unchanged += 1
+        else:
+            what = f"{slot.period_hours}-hour total" if slot.period_hours else "rate"
+            self.published.append(
+                f"{slot.domain} {slot.algorithm} {what} {iso(slot.time)} as product {product_id}"
+            )
 
     def add(self, other: "Report") -> None:
         self.published += other.published

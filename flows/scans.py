@@ -1,33 +1,43 @@
 """One scan, from its files to its published rates."""
 
 from datetime import datetime
+from pathlib import Path
 
 from prefect import flow, get_run_logger, task
 from prefect.states import State
 from pydantic import BaseModel
 
 from db.connection import catalogue
-from db.publishing import Recipe, Slot, is_wanted
+from db.publishing import Recipe, Slot, Source, is_wanted
+from db.settings import Settings
 from flows.inputs import InputFile
 from flows.publication import publish_raster
 from flows.report import Report
+from hecore.atmosphere.forecast import best_first, covers, is_stale, rank_of_step
 from hecore.errors import FileError
+from hecore.formats.gfs import GfsStep, gfs_steps
 from hecore.formats.image import Image
-from hecore.formats.imagery import rank_of
-from hecore.rate_maps import rate_map
-from hecore.retrieval.algorithms import Algorithm, algorithm_named
-from hecore.retrieval.moisture import with_climatology
-from hecore.scene import one_scan, scene_of
+from hecore.formats.imagery import Scan, into_scans, list_images, rank_of
+from hecore.geometry.box import Box
+from hecore.rate_maps import RateRequest, rate_map
+from hecore.retrieval.algorithms import algorithm_named
+from hecore.retrieval.previous import is_just_before
 from hecore.times import iso
 
 
 class ScanJob(BaseModel, frozen=True):
-    """`files` may hold any bands, and several copies of one."""
+    """`imagery` may hold any bands, several copies of one, and earlier scans. `forecasts` may be of no use."""
 
     domain: str
     start: datetime
     algorithms: tuple[str, ...]
-    files: tuple[InputFile, ...]
+    imagery: tuple[InputFile, ...]
+    forecasts: tuple[InputFile, ...] = ()
+    box: Box | None = None
+    dem: InputFile | None = None
+
+    def file_at(self, path: Path) -> InputFile:
+        return next(file for file in (*self.imagery, *self.forecasts) if file.path == path)
 
 
 @flow(name="scan", flow_run_name="{job.domain} {job.start:%Y-%m-%d %H:%MZ}", persist_result=False)
@@ -41,34 +51,91 @@ def process_scan(job: ScanJob) -> State:
 
 @task(task_run_name="retrieve and publish {algorithm}", persist_result=False)
 def retrieve_and_publish(job: ScanJob, algorithm: str) -> Report:
-    """From the best image that can be read: a damaged one fails, and the next stands in."""
-    chosen, report = algorithm_named(algorithm), Report()
-    files = {file.path: file for file in job.files}
-    for image in one_scan(files, job.start).choices(chosen.window_bands):
+    """From the best inputs that can be read. A damaged file fails, and the next best stands in for it."""
+    report, bad_paths = Report(), set[Path]()
+    while True:
         try:
-            product_id = _publish_rate(job, chosen, image, files[image.path])
+            if request := _best_request(job, algorithm, bad_paths):
+                _publish_rate(job, request, report)
+            return report
         except FileError as error:
+            if Path(error.path) in bad_paths or error.path not in (
+                f.path for f in (*job.imagery, *job.forecasts)
+            ):
+                raise
             get_run_logger().error("%s", error)
             report.failed.append(str(error))
-            continue
-        if product_id is None:
-            report.unchanged += 1
-        else:
-            report.published.append(
-                f"{job.domain} {algorithm} rate {iso(image.start)} as product {product_id}"
-            )
-        break
-    return report
+            bad_paths.add(Path(error.path))
 
 
-def _publish_rate(job: ScanJob, chosen: Algorithm, image: Image, file: InputFile) -> int | None:
-    details = {"platform": image.platform, "sector": image.sector}
-    recipe = Recipe(
-        Slot(job.domain, chosen.name, 0, image.start),
-        {"algorithm_version": chosen.version, "constants": chosen.defaults.model_dump()},
-        (file.as_source("imagery", image.kind, details),),
-        input_rank=rank_of(image, chosen.window_bands),
-    )
-    if not is_wanted(catalogue(), recipe):
+def usable_steps(steps: list[GfsStep], image: Image, box: Box | None = None) -> list[GfsStep]:
+    """Best first: those within a day of the image that cover it. A real scan never takes a simulated one."""
+    fresh = [step for step in steps if not is_stale(step, image.start) and step.simulated <= image.simulated]
+    covering = {grid for grid in {step.grid for step in fresh} if covers(grid, image.grid, box)}
+    return best_first((step for step in fresh if step.grid in covering), image.start)
+
+
+def _best_request(job: ScanJob, algorithm: str, bad_paths: set[Path]) -> RateRequest | None:
+    chosen = algorithm_named(algorithm)
+    images = [image for file in job.imagery if file.path not in bad_paths for image in list_images(file.path)]
+    scans = into_scans(images)
+    own = next((scan for scan in scans if scan.is_at(job.start)), Scan(()))
+    if not (choices := own.choices(chosen.window_bands)):
         return None
-    return publish_raster(rate_map(chosen.name, with_climatology(scene_of([image]))), recipe)
+    image = choices[0]
+    steps = [step for file in job.forecasts if file.path not in bad_paths for step in gfs_steps(file.path)]
+    earlier = (
+        before
+        for scan in reversed(scans)
+        if chosen.uses_previous and scan is not own and is_just_before(scan.start, image.start)
+        for before in scan.choices([image.band])
+        if before.grid.matches(image.grid)
+    )
+    return RateRequest(
+        chosen,
+        image,
+        previous=next(earlier, None),
+        gfs=next(iter(usable_steps(steps, image, job.box)), None),
+        dem=job.dem.path if job.dem else None,
+        box=job.box,
+    )
+
+
+def _publish_rate(job: ScanJob, request: RateRequest, report: Report) -> None:
+    recipe = _recipe(job, request)
+    product_id = None
+    if is_wanted(catalogue(), recipe):
+        if request.gfs is None:
+            get_run_logger().warning("No GFS step within a day covers this scan: using the climatology")
+        product_id = publish_raster(rate_map(request, Settings().gfs_cache), recipe)
+    report.record(recipe.slot, product_id)
+
+
+def _recipe(job: ScanJob, request: RateRequest) -> Recipe:
+    chosen, image, previous, step = request.algorithm, request.image, request.previous, request.gfs
+    sources = [_imagery_source(job, "imagery", image)]
+    parameters = {"algorithm_version": chosen.version, "constants": chosen.defaults.model_dump()}
+    rank = [float(step is not None), float(previous is not None), *rank_of(image, chosen.window_bands)]
+    if step is not None:
+        details = {"cycle": iso(step.cycle), "step_hours": step.step_hours}
+        # Details belong to the file, which may hold several steps.
+        sources.append(job.file_at(step.path).as_source("gfs", "gfs", details if step.is_alone else {}))
+        parameters["gfs_valid_time"] = iso(step.valid_time)
+        rank += rank_of_step(step.cycle, step.valid_time, image.start)
+    if previous is not None:
+        sources.append(_imagery_source(job, "previous imagery", previous))
+        parameters["previous_time"] = iso(previous.start)
+        rank.append(previous.start.timestamp())
+    if job.dem is not None:
+        sources.append(job.dem.as_source("terrain", "geotiff", {}))
+    if job.box is not None:
+        parameters["box"] = list(vars(job.box).values())
+    return Recipe(
+        Slot(job.domain, chosen.name, 0, image.start), parameters, tuple(sources), input_rank=tuple(rank)
+    )
+
+
+def _imagery_source(job: ScanJob, role: str, image: Image) -> Source:
+    return job.file_at(image.path).as_source(
+        role, image.kind, {"platform": image.platform, "sector": image.sector}
+    )

@@ -1,6 +1,6 @@
 """Say what an input or a product holds."""
 
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,32 @@ _PRODUCT_KINDS = {
 
 def inspect(path: Path) -> dict[str, Any]:
     """Facts fit for JSON. The figures are of the main field, and of the first image where there are several."""
-    return _product(path) if container_of(path) is Container.TIFF else _imagery(path)
+    container = container_of(path)
+    return (
+        _product if container is Container.TIFF else _forecast if container is Container.GRIB else _imagery
+    )(path)
+
+
+def _forecast(path: Path) -> dict[str, Any]:
+    from hecore.formats import gfs
+
+    steps = gfs.gfs_steps(path)
+    first = steps[0]
+    first.require(gfs.PW)
+    return {
+        "kind": "gfs",
+        "time": iso(first.valid_time),
+        "units": "mm",
+        "shape": list(first.grid.shape),
+        **asdict(Statistics.of(first.read(gfs.PW))),
+        "cycle": iso(first.cycle),
+        "step_hours": first.step_hours,
+        "bounds": [round(edge, 3) for edge in astuple(first.grid.box)],
+        "levels_hpa": first.levels_hpa("TMP"),
+        "missing": [str(quantity) for quantity in gfs.REQUIRED if quantity not in first.fields],
+        "simulated": first.simulated,
+        "times": [iso(step.valid_time) for step in steps],
+    }
 
 
 def _imagery(path: Path) -> dict[str, Any]:
@@ -28,7 +53,6 @@ def _imagery(path: Path) -> dict[str, Any]:
 
     images = list_images(path)
     first = images[0]
-    box = first.grid.box
     return {
         "kind": first.kind,
         "time": iso(first.start),
@@ -39,7 +63,7 @@ def _imagery(path: Path) -> dict[str, Any]:
         "platform": first.platform,
         "sector": first.sector,
         "pixel_km": first.grid.pixel_km,
-        "bounds": [round(edge, 3) for edge in (box.west, box.south, box.east, box.north)],
+        "bounds": [round(edge, 3) for edge in astuple(first.grid.box)],
         "simulated": first.simulated,
         "bands": sorted({image.band for image in images}),
         "times": sorted({iso(image.start) for image in images}),

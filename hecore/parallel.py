@@ -10,10 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 
 kernel = numba.njit(nogil=True, cache=True, error_model="numpy")
+THREADS: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 def in_strips(work: Callable[[slice], object], rows: int, rows_per_strip: int = 64) -> None:
     """Call `work` on each strip of rows, on as many threads as `NUMBA_NUM_THREADS` allows."""
     strips = [slice(top, min(top + rows_per_strip, rows)) for top in range(0, rows, rows_per_strip)]
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:  # type: ignore[attr-defined]
+    with ThreadPoolExecutor(THREADS) as pool:
         list(pool.map(work, strips))

@@ -8,6 +8,8 @@ class Quality(IntFlag):
     HIGH_VIEW_ANGLE = 2
     NO_FRESH_GFS = 4
     DEFAULT_CALIBRATION = 8
+    HIDDEN_BY_CLOUD = 16
+    COLD_GROUND = 32
     OUTSIDE_SCAN = 128
 
 
@@ -16,5 +18,7 @@ MEANINGS = {
     Quality.HIGH_VIEW_ANGLE: "the satellite sees this place at a low slant",
     Quality.NO_FRESH_GFS: "no recent weather model supplied the moisture",
     Quality.DEFAULT_CALIBRATION: "not calibrated for this region",
+    Quality.HIDDEN_BY_CLOUD: "a tall cloud hid this place, so it takes its neighbour's value",
+    Quality.COLD_GROUND: "as cold as the ground, and taken for clear sky: low cloud would be missed",
     Quality.OUTSIDE_SCAN: "outside the scan",
 }

@@ -1,64 +1,87 @@
-"""From a scene to the raster that is written and published."""
+"""From a scan's files to the raster that is written and published."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from importlib.metadata import version
+from pathlib import Path
 
 import xarray as xr
 
-from hecore.errors import FileError, InputError
+from hecore.atmosphere.forecast import with_forecast
+from hecore.atmosphere.terrain import terrain_from
+from hecore.errors import FileError
 from hecore.formats.cog import Raster
+from hecore.formats.gfs import GfsStep
+from hecore.formats.image import Image
 from hecore.geometry.box import Box
-from hecore.geometry.coordinates import grid_of, pixels_in
+from hecore.geometry.coordinates import dims_of, pixels_in, scene_grid
 from hecore.geometry.grids import Grid
 from hecore.geometry.lattice import lattice_over, onto_lattice
-from hecore.retrieval.algorithms import algorithm_named
+from hecore.retrieval.adjustments import parallax
+from hecore.retrieval.algorithms import Algorithm
+from hecore.retrieval.moisture import with_climatology
 from hecore.retrieval.retrieve import retrieve
-from hecore.retrieval.screening import window_band
+from hecore.scene import scene_of
 
 CODE_VERSION = version("hydro-estimator")
+# More than the terrain's smoothing and its slope reach together.
+_TERRAIN_MARGIN_DEG = 0.5
 
 
-def cut_to(scene: xr.Dataset, algorithm: str, box: Box | None) -> xr.Dataset:
-    """The part of the scene that decides the rates in the box, which are then those of the whole scene."""
-    if box is None:
-        return scene
-    chosen = algorithm_named(algorithm)
-    image = scene[window_band(scene, chosen.window_bands)]
-    margin = math.ceil(chosen.reach_km(chosen.defaults) / _grid(image).pixel_km) + 4
-    return scene.isel(_window(image, box, margin))
+@dataclass(frozen=True)
+class RateRequest:
+    """`moisture` holds a `pw` or an `rh` that replaces the forecast's. With no `pw` at all, the climatology serves."""
+
+    algorithm: Algorithm
+    image: Image
+    previous: Image | None = None
+    gfs: GfsStep | None = None
+    moisture: Mapping[str, float] = field(default_factory=dict)
+    dem: Path | None = None
+    box: Box | None = None
+    native: bool = False
+    without: frozenset[str] = frozenset()
 
 
-def rate_map(
-    algorithm: str,
-    scene: xr.Dataset,
-    *,
-    box: Box | None = None,
-    native: bool = False,
-    without: str | Iterable[str] = (),
-) -> Raster:
-    """The rate on the global lattice, or on the scene's own pixels."""
-    rate = retrieve(algorithm, scene, without=without)
+def rate_map(request: RateRequest, gfs_cache: Path | None = None) -> Raster:
+    """The rate on the global lattice, or on the scan's own pixels."""
+    rate, box = _rate(request, gfs_cache), request.box
     tags = {("start_time" if name == "time" else name): str(value) for name, value in rate.attrs.items()}
     tags["version"] = CODE_VERSION
-    if native:
-        rate = rate if box is None else rate.isel(_window(rate, box, 0))
-        return Raster(rate.values, rate["quality"].values, _grid(rate).crs, _grid(rate).transform, tags)
-    lattice = lattice_over(box or _grid(rate).box)
-    values, quality = onto_lattice(rate.values, rate["quality"].values, _grid(rate), lattice)
+    if request.native:
+        rate = rate.isel(_window(request.image.path, scene_grid(rate), box, 0))
+        grid = scene_grid(rate)
+        return Raster(rate.values, rate["quality"].values, grid.crs, grid.transform, tags)
+    lattice = lattice_over(box or request.image.grid.box)
+    values, quality = onto_lattice(rate.values, rate["quality"].values, scene_grid(rate), lattice)
     return Raster(values, quality, lattice.crs, lattice.transform, tags)
 
 
-def _grid(image: xr.DataArray) -> Grid:
-    grid = grid_of(image)
-    if grid is None:
-        raise InputError("the scene has no coordinates that place it on a map")
-    return grid
+def _rate(request: RateRequest, gfs_cache: Path | None) -> xr.DataArray:
+    chosen, image, box = request.algorithm, request.image, request.box
+    # With all that can reach into the box, so that its rates are those of the whole scan.
+    margin = math.ceil((chosen.reach_km(chosen.defaults) + 3 * parallax.REACH_KM) / image.grid.pixel_km) + 4
+    window = _window(image.path, image.grid, box, margin)
+    area = (box or image.grid.box).padded(_TERRAIN_MARGIN_DEG)
+    terrain = terrain_from(request.dem, area) if request.dem else None
+    if request.previous and not request.previous.grid.matches(image.grid):
+        raise FileError(request.previous.path, f"is not on the same pixels as {image.path}")
+    previous = [scene_of([request.previous]).isel(window)] if request.previous else []
+    scene = scene_of([image]).isel(window)
+    if request.gfs is not None:
+        scene = with_forecast(scene, request.gfs, box=box, cache_folder=gfs_cache)
+    if "rh" in request.moisture:
+        scene = scene.drop_vars("rh_deep", errors="ignore")
+    scene = scene.assign(request.moisture)
+    scene = scene if "pw" in scene else with_climatology(scene)
+    return retrieve(chosen.name, scene, previous=previous, without=request.without, terrain=terrain)
 
 
-def _window(image: xr.DataArray, box: Box, margin_pixels: int) -> dict:
-    found = pixels_in(_grid(image), box, margin_pixels)
+def _window(path: Path, grid: Grid, box: Box | None, margin_pixels: int) -> dict[str, slice]:
+    if box is None:
+        return {}
+    found = pixels_in(grid, box, margin_pixels)
     if found is None:
-        cause = f"covers {_grid(image).box}, and nothing of the box {box}"
-        raise FileError(image.attrs.get("source", "the scene"), cause)
-    return dict(zip(image.dims, found, strict=True))
+        raise FileError(path, f"covers {grid.box}, and nothing of the box {box}")
+    return dict(zip(dims_of(grid), found, strict=True))

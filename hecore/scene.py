@@ -7,7 +7,9 @@ from pathlib import Path
 
 import xarray as xr
 
+from hecore.atmosphere.forecast import best_first, with_forecast
 from hecore.errors import FileError, InputError, OtherKindOfFile
+from hecore.formats.gfs import gfs_steps
 from hecore.formats.image import Image
 from hecore.formats.imagery import Scan, into_scans, list_images
 from hecore.geometry.coordinates import coordinates_of, dims_of
@@ -16,24 +18,33 @@ from hecore.times import as_utc, iso
 PathName = str | os.PathLike[str]
 
 
-def open_scene(paths: PathName | Iterable[PathName], *, time: datetime | str | None = None) -> xr.Dataset:
+def open_scene(
+    paths: PathName | Iterable[PathName], *, time: datetime | str | None = None, gfs: PathName | None = None
+) -> xr.Dataset:
     """The infrared bands of one scan, in kelvin and north up, as `C08`, `C13` and so on.
 
     `paths` are files or folders. Gridded infrared becomes `C13`. `time` picks one of several scans.
+    A `gfs` file adds `pw`, `rh` and the other fields that the adjustments need.
     """
     scan = one_scan(paths, time)
     bands = sorted({image.band for image in scan.images if image.units == "K"})
     if not bands:
         raise FileError(scan.images[0].path, f"holds band {scan.images[0].band}, which is not infrared")
-    return scene_of([scan.choices([band])[0] for band in bands])
+    scene = scene_of([scan.choices([band])[0] for band in bands])
+    return scene if gfs is None else with_forecast(scene, best_first(gfs_steps(Path(gfs)), scan.start)[0])
+
+
+def scans_in(paths: PathName | Iterable[PathName]) -> list[Scan]:
+    """Oldest first."""
+    named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    if not named:
+        raise InputError("no file was given")
+    return into_scans(image for path in named for image in _images_under(path))
 
 
 def one_scan(paths: PathName | Iterable[PathName], time: datetime | str | None = None) -> Scan:
     """The only scan in these files, or the one at `time`."""
-    named = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
-    if not named:
-        raise InputError("no file was given")
-    scans = into_scans(image for path in named for image in _images_under(path))
+    scans = scans_in(paths)
     times = ", ".join(iso(scan.start) for scan in scans[:6]) + (", …" if len(scans) > 6 else "")
     first = scans[0].images[0].path
     if time is not None:

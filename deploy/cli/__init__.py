@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from deploy.cli import files, servers
+from deploy.cli import inspect, retrieve, servers
 from deploy.cli.messages import report_on_stderr, say_error
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (servers.demo, servers.up, servers.ingest, files.retrieve, files.inspect):
+for command in (servers.demo, servers.up, servers.ingest, retrieve.retrieve, inspect.inspect):
     app.command()(command)
 
 

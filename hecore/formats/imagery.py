@@ -26,6 +26,9 @@ class Scan:
     def start(self) -> datetime:
         return min(image.start for image in self.images)
 
+    def is_at(self, time: datetime) -> bool:
+        return abs(self.start - time) < _ONE_SCAN
+
     def choices(self, bands: Sequence[str]) -> list[Image]:
         """The images that can serve as one of these bands, best first."""
         serving = [image for image in self.images if image.band in bands]

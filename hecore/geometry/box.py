@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from numpy.typing import NDArray
+
 from hecore.errors import InputError
 
 
@@ -37,6 +39,30 @@ class Box:
         if east < west and east + 360 - west > 180:
             raise InputError(f"the box {text!r} has west and east swapped; the order is W,S,E,N")
         return cls.between(west, south, east, north)
+
+    def holds(self, lat_deg: NDArray, lon_deg: NDArray) -> NDArray:
+        return (
+            (self.south <= lat_deg)
+            & (lat_deg <= self.north)
+            & ((lon_deg - self.west) % 360 <= self.east - self.west)
+        )
+
+    def padded(self, degrees: float) -> "Box":
+        return Box(
+            self.west - degrees,
+            max(self.south - degrees, -90),
+            self.east + degrees,
+            min(self.north + degrees, 90),
+        )
+
+    def overlap(self, other: "Box") -> "Box | None":
+        """The least box that holds what both share, in this one's turn of longitude."""
+        south, north = max(self.south, other.south), min(self.north, other.north)
+        spans = [
+            (max(self.west, other.west + turn), min(self.east, other.east + turn)) for turn in (-360, 0, 360)
+        ]
+        shared = [(west, east) for west, east in spans if west < east]
+        return Box(shared[0][0], south, shared[-1][1], north) if shared and south < north else None
 
     def __str__(self) -> str:
         def longitude(degrees: float) -> str:

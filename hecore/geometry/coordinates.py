@@ -52,6 +52,15 @@ def grid_of(image: xr.DataArray) -> Grid | None:
     return None
 
 
+def scene_grid(scene: xr.Dataset | xr.DataArray) -> Grid:
+    """The grid of an image, or of a scene's first one."""
+    images = [scene] if isinstance(scene, xr.DataArray) else scene.data_vars.values()
+    grid = next((grid_of(image) for image in images if image.ndim == 2), None)
+    if grid is None:
+        raise InputError("the scene has no coordinates that place it on a map")
+    return grid
+
+
 def pixels_in(grid: Grid, box: Box, margin_pixels: int = 0) -> tuple[slice, slice] | None:
     """The rows and columns that cover a box, or None if the grid has no pixel in it."""
     found = [*_pixels_under_edges(grid, box), _pixels_centred_in(grid, box)]
@@ -92,9 +101,7 @@ def _pixels_centred_in(grid: Grid, box: Box) -> tuple[NDArray, NDArray]:
     """Finds the grid's own edges, however large the box is."""
     rows, cols = (np.linspace(0, size - 1, min(size, 500)) for size in grid.shape)
     lat, lon = grid.places(rows, cols)
-    row, col = np.nonzero(
-        (box.south <= lat) & (lat <= box.north) & ((lon - box.west) % 360 <= box.east - box.west)
-    )
+    row, col = np.nonzero(box.holds(lat, lon))
     return rows[row], cols[col]
 
 

@@ -53,6 +53,30 @@ def _point_seen(
 
 
 @kernel
+def _degrees_of(view: Projection, out: float, east: float, north: float) -> tuple[float, float]:
+    squash = (view.equator_radius_m / view.polar_radius_m) ** 2
+    lat = math.degrees(math.atan(squash * north / math.sqrt(out**2 + east**2)))
+    return lat, view.longitude_deg + math.degrees(math.atan(east / out))
+
+
+@kernel
+def places_of_pixels(
+    view: Projection, y_rad: NDArray, x_rad: NDArray, chosen: NDArray
+) -> tuple[NDArray, NDArray]:
+    """`places` at the chosen pixels alone, as one row. They must be on the Earth."""
+    lat, lon, count = np.empty(chosen.sum()), np.empty(chosen.sum()), 0
+    sin_x, cos_x = np.sin(x_rad), np.cos(x_rad)
+    for row in range(y_rad.size):
+        sin_y, cos_y = math.sin(y_rad[row]), math.cos(y_rad[row])
+        for col in range(x_rad.size):
+            if chosen[row, col]:
+                out, east, north, _ = _point_seen(view, sin_x[col], cos_x[col], sin_y, cos_y, 0.0)
+                lat[count], lon[count] = _degrees_of(view, out, east, north)
+                count += 1
+    return lat, lon
+
+
+@kernel
 def places(view: Projection, y_rad: NDArray, x_rad: NDArray, to_limb: bool) -> tuple[NDArray, NDArray]:
     """Latitude and longitude in degrees, rows by columns. Space is NaN, or the limb's nearest place.
 
@@ -61,14 +85,12 @@ def places(view: Projection, y_rad: NDArray, x_rad: NDArray, to_limb: bool) -> t
     lat = np.full((y_rad.size, x_rad.size), np.nan)
     lon = np.full((y_rad.size, x_rad.size), np.nan)
     sin_x, cos_x = np.sin(x_rad), np.cos(x_rad)
-    squash = (view.equator_radius_m / view.polar_radius_m) ** 2
     for row in range(y_rad.size):
         sin_y, cos_y = math.sin(y_rad[row]), math.cos(y_rad[row])
         for col in range(x_rad.size):
             out, east, north, on_earth = _point_seen(view, sin_x[col], cos_x[col], sin_y, cos_y, 0.0)
             if on_earth or to_limb:
-                lat[row, col] = math.degrees(math.atan(squash * north / math.sqrt(out**2 + east**2)))
-                lon[row, col] = view.longitude_deg + math.degrees(math.atan(east / out))
+                lat[row, col], lon[row, col] = _degrees_of(view, out, east, north)
     return lat, lon
 
 

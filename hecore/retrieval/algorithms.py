@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from hecore.errors import FileError, InputError
 from hecore.formats.image import WINDOW_BANDS, Image
 from hecore.formats.imagery import Scan
+from hecore.retrieval import auto_estimator
+from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.hydro_estimator import algorithm as hydro_estimator
 from hecore.retrieval.hydro_estimator.parameters import HydroEstimatorParameters
 from hecore.retrieval.observation import Observation
-from hecore.retrieval.parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,11 @@ class Algorithm:
     name: str
     title: str
     version: int
-    defaults: Parameters
+    defaults: AlgorithmParameters
     estimate: Callable[[Observation, Any], NDArray]
     reach_km: Callable[[Any], float]
     window_bands: tuple[str, ...] = WINDOW_BANDS
+    uses_previous: bool = False
 
     def window_image(self, scan: Scan) -> Image:
         if not (choices := scan.choices(self.window_bands)):
@@ -44,6 +46,15 @@ ALGORITHMS = {
             HydroEstimatorParameters(),
             hydro_estimator.estimate,
             hydro_estimator.reach_km,
+        ),
+        Algorithm(
+            "ae",
+            "Auto-Estimator",
+            1,
+            auto_estimator.AutoEstimatorParameters(),
+            auto_estimator.estimate,
+            auto_estimator.reach_km,
+            uses_previous=True,
         ),
     )
 }

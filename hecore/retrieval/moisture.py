@@ -7,20 +7,19 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from hecore.atmosphere import climatology
+from hecore.atmosphere.forecast import ORIGIN
 from hecore.errors import InputWarning
 from hecore.geometry.lazy_field import lazy_field
-from hecore.retrieval.plausibility import check_pw, check_rh
+from hecore.retrieval.plausibility import CHECKS
 
-# The attribute of `pw` by which the fields that we supply say where they came from.
-ORIGIN = "origin"
 GIVEN, CLIMATOLOGY = "given", "climatology"
 
 
 def with_moisture(scene: xr.Dataset) -> xr.Dataset:
-    """The scene with a `pw`, and with whatever moisture its user supplied checked."""
-    for name, check in (("pw", check_pw), ("rh", check_rh)):
+    """The scene with a `pw`, and with whatever fields its user supplied checked."""
+    for name, check in CHECKS.items():
         if name in scene.variables and ORIGIN not in scene.variables[name].attrs:
-            check(scene.variables[name].values)
+            check(scene.variables[name].values, name)
     if "pw" in scene.variables:
         return scene
     message = (

@@ -2,12 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from hecore.atmosphere.terrain import Terrain
 from hecore.errors import InputError
+from hecore.geometry.coordinates import grid_of
+from hecore.geometry.grids import FixedGrid, Grid
+from hecore.geometry.navigation import places_of_pixels
 
 
 @dataclass
@@ -20,16 +25,23 @@ class Observation:
     quality: NDArray
     pixel_km: float
     without: frozenset[str]
+    terrain: Terrain | None = None
+    previous_k: NDArray | None = None
     applied: list[str] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)
 
-    def applies(self, adjustment: str, *, needs: Iterable[str]) -> bool:
-        """Whether an adjustment is switched on and has its variables. The product's tags repeat the answer."""
+    @cached_property
+    def grid(self) -> Grid | None:
+        return grid_of(self.scene[self.band])
+
+    def applies(self, adjustment: str, *, needs: Iterable[str] = (), obstacle: str | None = None) -> bool:
+        """Whether an adjustment is switched on and has its inputs. The product's tags repeat the answer."""
         missing = [name for name in needs if name not in self.scene.variables]
         if adjustment in self.without:
             self.left_out[adjustment] = "switched off"
-        elif missing:
-            self.left_out[adjustment] = f"no {', '.join(missing)}"
+        elif missing or obstacle:
+            self.left_out[adjustment] = obstacle or f"no {', '.join(missing)}"
         else:
             self.applied.append(adjustment)
         return adjustment in self.applied
@@ -47,3 +59,9 @@ class Observation:
     def at(self, name: str, strip: slice, chosen: NDArray) -> NDArray:
         """A variable at the chosen pixels of a strip."""
         return self.rows_of(name, strip)[chosen] if chosen.any() else np.empty(0, np.float32)
+
+    def places_at(self, strip: slice, chosen: NDArray) -> tuple[NDArray, NDArray]:
+        """The latitudes and longitudes of the chosen pixels of a strip."""
+        if isinstance(grid := self.grid, FixedGrid):
+            return places_of_pixels(grid.view, grid.y.centres[strip], grid.x.centres, chosen)
+        return self.at("lat", strip, chosen).astype(float), self.at("lon", strip, chosen).astype(float)

@@ -26,8 +26,8 @@ def check_kelvin(tb: NDArray, is_plausible: NDArray, name: str) -> None:
         raise InputError(f"{name} runs from {low:.4g} to {high:.4g}, which cannot be kelvin{guess}")
 
 
-def check_pw(pw: NDArray) -> None:
-    low, high = _range(pw, "pw")
+def _check_pw(pw: NDArray, name: str) -> None:
+    low, high = _range(pw, name)
     if low < 0 or high > _MOST_PW_MM:
         raise InputError(f"pw must be 0 to {_MOST_PW_MM:g} mm, not {low if low < 0 else high:g}")
     if 0 < high < _PW_LIKE_INCHES:
@@ -35,12 +35,26 @@ def check_pw(pw: NDArray) -> None:
         warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def check_rh(rh: NDArray) -> None:
-    low, high = _range(rh, "rh")
+def _check_rh(rh: NDArray, name: str) -> None:
+    low, high = _range(rh, name)
     if low < 0 or high > _MOST_RH_PERCENT:
-        raise InputError(f"rh must be 0 to 100 percent, not {low if low < 0 else high:g}")
+        raise InputError(f"{name} must be 0 to 100 percent, not {low if low < 0 else high:g}")
     if 0 < high <= 1.05:
-        raise InputError(f"rh of {high:g} looks like a fraction: give it in percent, as {100 * high:g}")
+        raise InputError(f"{name} of {high:g} looks like a fraction: give it in percent, as {100 * high:g}")
+
+
+def _check_temperature(values_k: NDArray, name: str) -> None:
+    check_kelvin(values_k, (values_k >= COLDEST_K) & (values_k <= WARMEST_K), name)
+
+
+# For each field that a scene's user may supply.
+CHECKS = {
+    "pw": _check_pw,
+    "rh": _check_rh,
+    "rh_deep": _check_rh,
+    "t_surface": _check_temperature,
+    "t_el": _check_temperature,
+}
 
 
 def _range(values: NDArray, name: str) -> tuple[float, float]:

@@ -1,63 +1,81 @@
 """Run any algorithm on a scene."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hecore.atmosphere.terrain import Terrain
 from hecore.errors import InputError
 from hecore.geometry.coordinates import grid_of
+from hecore.parallel import in_strips
 from hecore.quality import Quality
-from hecore.retrieval.algorithms import algorithm_named
+from hecore.retrieval.adjustments.imagery import correct_imagery
+from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.algorithms import Algorithm, algorithm_named
 from hecore.retrieval.moisture import CLIMATOLOGY, moisture_origin, with_moisture
 from hecore.retrieval.observation import Observation
-from hecore.retrieval.parameters import Parameters
+from hecore.retrieval.previous import latest_before
 from hecore.retrieval.screening import screened, window_band
 from hecore.retrieval.switches import switched_off
 
 FINEST_PIXEL_KM, COARSEST_PIXEL_KM = 0.5, 60.0
-_PASSED_ON = ("time", "end_time", "platform", "sector", "simulated")
+_PASSED_ON = (
+    "time",
+    "end_time",
+    "platform",
+    "sector",
+    "simulated",
+    "gfs_cycle",
+    "gfs_step_hours",
+    "gfs_stale",
+)
 
 
 def retrieve(
     algorithm: str,
     scene: xr.Dataset,
-    calibration: Parameters | None = None,
+    calibration: AlgorithmParameters | None = None,
     *,
+    previous: Iterable[xr.Dataset] | xr.Dataset | None = None,
     without: str | Iterable[str] = (),
+    terrain: Terrain | None = None,
 ) -> xr.DataArray:
     """The rain rate in mm/h on the scene's own pixels: 0 where it is dry, NaN where that is unknown.
 
     The coordinate `quality` holds `Quality` flags. The attributes `adjustments` and `left_out` say
-    what was applied, and why the rest was not.
+    what was applied, and why the rest was not. `terrain` defaults to the global model.
     """
     chosen = algorithm_named(algorithm)
     if calibration is not None and not isinstance(calibration, type(chosen.defaults)):
         raise InputError(f"the {chosen.title} takes {type(chosen.defaults).__name__} as its calibration")
+    parameters = chosen.defaults if calibration is None else calibration
     band = window_band(scene, chosen.window_bands)
     switches, pixel_km = switched_off(without), _pixel_km(scene, band)
     window_k, quality = screened(scene, band)
-    scene = with_moisture(scene)
-    seen = Observation(scene, band, window_k, quality, pixel_km, switches)
-    rate_mm_h = chosen.estimate(seen, chosen.defaults if calibration is None else calibration)
+    seen = Observation(with_moisture(scene), band, window_k, quality, pixel_km, switches, terrain)
+    correct_imagery(seen, parameters.adjustments)
+    earlier = [previous] if isinstance(previous, xr.Dataset) else list(previous or ())
+    if earlier and chosen.uses_previous and "growth" not in switches:
+        _add_previous(seen, latest_before(scene, band, earlier), parameters)
+    rate_mm_h = chosen.estimate(seen, parameters)
     _flag(seen, rate_mm_h, is_calibrated=calibration is not None)
-    described = {
-        "units": "mm/h",
-        "algorithm": chosen.name,
-        "algorithm_title": chosen.title,
-        "algorithm_version": chosen.version,
-        "calibration": "default" if calibration is None else "given",
-        "band": band,
-        "moisture": moisture_origin(scene),
-        "pixel_km": pixel_km,
-        "adjustments": ",".join(seen.applied) or "none",
-        "left_out": "; ".join(f"{name} ({reason})" for name, reason in seen.left_out.items()) or "none",
-    } | {name: scene.attrs[name] for name in _PASSED_ON if name in scene.attrs}
-    described |= {name: float(scene[name]) for name in ("pw", "rh") if name in scene and not scene[name].ndim}
     image = scene[band].copy(deep=False, data=rate_mm_h).rename("rain_rate")
-    image.attrs, image.encoding = described, {}
+    image.attrs, image.encoding = _described(chosen, seen, is_calibrated=calibration is not None), {}
     return image.assign_coords(quality=(image.dims, seen.quality))
+
+
+def _add_previous(seen: Observation, earlier: xr.Dataset, parameters: AlgorithmParameters) -> None:
+    """Corrected just as the present scan is, so that only the cloud differs."""
+    window_k, quality = screened(earlier, seen.band)
+    before = replace(seen, window_k=window_k, quality=quality, applied=[], left_out={}, notes={})
+    correct_imagery(before, parameters.adjustments)
+    seen.previous_k = before.window_k
+    if "time" in earlier.attrs:
+        seen.notes["previous_time"] = str(earlier.attrs["time"])
 
 
 def _pixel_km(scene: xr.Dataset, band: str) -> float:
@@ -74,9 +92,32 @@ def _pixel_km(scene: xr.Dataset, band: str) -> float:
 
 def _flag(seen: Observation, rate_mm_h: np.ndarray, *, is_calibrated: bool) -> None:
     everywhere = Quality(0) if is_calibrated else Quality.DEFAULT_CALIBRATION
-    if moisture_origin(seen.scene) == CLIMATOLOGY:
+    if moisture_origin(seen.scene) == CLIMATOLOGY or seen.scene.attrs.get("gfs_stale") == "true":
         everywhere |= Quality.NO_FRESH_GFS
-    is_known = ~np.isnan(rate_mm_h)
-    # A rate can also be lost to a hole in the moisture.
-    seen.quality[~is_known & (seen.quality == 0)] = Quality.BAD_INPUT
-    seen.quality |= is_known * np.uint8(everywhere)
+
+    def mark(strip: slice) -> None:
+        is_known, quality = ~np.isnan(rate_mm_h[strip]), seen.quality[strip]
+        # A rate can also be lost to a hole in the moisture.
+        quality |= (~is_known & (quality == 0)) * np.uint8(Quality.BAD_INPUT)
+        quality |= is_known * np.uint8(everywhere)
+
+    in_strips(mark, len(rate_mm_h))
+
+
+def _described(chosen: Algorithm, seen: Observation, *, is_calibrated: bool) -> dict[str, Any]:
+    scene = seen.scene
+    return {
+        "units": "mm/h",
+        "algorithm": chosen.name,
+        "algorithm_title": chosen.title,
+        "algorithm_version": chosen.version,
+        "calibration": "given" if is_calibrated else "default",
+        "band": seen.band,
+        "moisture": moisture_origin(scene),
+        "pixel_km": seen.pixel_km,
+        "adjustments": ",".join(seen.applied) or "none",
+        "left_out": "; ".join(f"{name} ({reason})" for name, reason in seen.left_out.items()) or "none",
+        **seen.notes,
+        **{name: scene.attrs[name] for name in _PASSED_ON if name in scene.attrs},
+        **{name: float(scene[name]) for name in ("pw", "rh") if name in scene and not scene[name].ndim},
+    }

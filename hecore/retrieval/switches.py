@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from hecore.errors import InputError
 
-ADJUSTMENTS = ("el", "orography", "parallax", "limb", "clear", "rh")
+ADJUSTMENTS = ("el", "orography", "parallax", "limb", "clear", "rh", "growth")
 
 
 def switched_off(without: str | Iterable[str], known: Iterable[str] = ADJUSTMENTS) -> frozenset[str]:

@@ -5,6 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.parallel import in_strips
+from hecore.retrieval.adjustments.orography import orography
+from hecore.retrieval.adjustments.warm_tops import warm_top_shift_k
 from hecore.retrieval.hydro_estimator.discs import TILE_ROWS, z_scores
 from hecore.retrieval.hydro_estimator.parameters import HydroEstimatorParameters
 from hecore.retrieval.hydro_estimator.rates import after_evaporation_mm_h, cloud_rate_mm_h
@@ -17,7 +19,12 @@ def estimate(seen: Observation, parameters: HydroEstimatorParameters) -> NDArray
     """Rain in mm/h where a cloud top is colder than the cloud around it."""
     tb_k = seen.window_k
     coldest_k = coldest_nearby_k(tb_k, int(pixels(parameters.search_half_width, seen.pixel_km)))
-    is_cloud = tb_k < parameters.cloud_k
+    lowering_k = _warm_top_shifts_k(seen, coldest_k, parameters)
+    is_cloud = np.empty(tb_k.shape, bool)
+    in_strips(
+        lambda strip: np.less(tb_k[strip] - lowering_k[strip], parameters.cloud_k, is_cloud[strip]), len(tb_k)
+    )
+    lifted = orography(seen, parameters.adjustments)
     near_radius = int(pixels(parameters.near_radius, seen.pixel_km))
     evaporates = seen.applies("rh", needs=("rh",))
     rate_mm_h = np.empty(tb_k.shape, np.float32)
@@ -27,9 +34,10 @@ def estimate(seen: Observation, parameters: HydroEstimatorParameters) -> NDArray
         radii[is_cloud[strip]] = wide_radii(coldest_k[strip][is_cloud[strip]], seen.pixel_km, parameters)
         wide_z, near_z = z_scores(tb_k, is_cloud, strip.start, radii, near_radius)
         active = wide_z >= 0
-        rates = cloud_rate_mm_h(
-            tb_k[strip][active],
-            coldest_k[strip][active],
+        lowered_k = lowering_k[strip][active]
+        rates = lifted(strip, active) * cloud_rate_mm_h(
+            tb_k[strip][active] - lowered_k,
+            coldest_k[strip][active] - lowered_k,
             seen.at("pw", strip, active),
             wide_z[active],
             near_z[active],
@@ -42,6 +50,22 @@ def estimate(seen: Observation, parameters: HydroEstimatorParameters) -> NDArray
 
     in_strips(fill, len(tb_k), TILE_ROWS)
     return rate_mm_h
+
+
+def _warm_top_shifts_k(
+    seen: Observation, coldest_k: NDArray, parameters: HydroEstimatorParameters
+) -> NDArray:
+    if not seen.applies("el", needs=("t_el",)):
+        return np.broadcast_to(np.float32(0), coldest_k.shape)
+    shifts_k = np.empty_like(coldest_k)
+
+    def fill(strip: slice) -> None:
+        shifts_k[strip] = warm_top_shift_k(
+            coldest_k[strip], seen.rows_of("t_el", strip), parameters.adjustments
+        )
+
+    in_strips(fill, len(shifts_k), 32)
+    return shifts_k
 
 
 def reach_km(parameters: HydroEstimatorParameters) -> float:

@@ -4,10 +4,11 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from hecore.retrieval.parameters import Curve, Parameters
+from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.parameters import Curve
 
 
-class HydroEstimatorParameters(Parameters):
+class HydroEstimatorParameters(AlgorithmParameters):
     # Ours.
     rate_at_210_k_by_pw: Curve = Curve(x=(0, 25, 50, 75), y=(1, 12, 34, 42))
     shift_k_by_pw: Curve = Curve(x=(0, 38, 75), y=(3, 0, -2))
@@ -16,18 +17,18 @@ class HydroEstimatorParameters(Parameters):
     evaporation_mm_h_by_rh: Curve = Curve(x=(30, 60, 80), y=(5, 1.5, 0))
 
     # NOAA's.
-    cloud_k: float = Field(250, ge=200, le=300)
-    anchor_k: float = Field(240, gt=210, le=300)
+    cloud_k: float = Field(default=250, ge=200, le=300)
+    anchor_k: float = Field(default=240, gt=210, le=300)
     anchor_rate_mm_h: PositiveFloat = 0.5
     ceiling_mm_h_per_inch_pw: PositiveFloat = 40
     noncore_share_of_core: NonNegativeFloat = 0.2
     noncore_limit_mm_h: NonNegativeFloat = 12
     pure_core_z: PositiveFloat = 1.5
     # NOAA's too, in its pixels of 4 km.
-    search_half_width: float = Field(50, gt=0, le=100)
-    least_wide_radius: float = Field(30, gt=0, le=100)
-    greatest_wide_radius: float = Field(50, gt=0, le=100)
-    near_radius: float = Field(15, gt=0, le=100)
+    search_half_width: float = Field(default=50, gt=0, le=100)
+    least_wide_radius: float = Field(default=30, gt=0, le=100)
+    greatest_wide_radius: float = Field(default=50, gt=0, le=100)
+    near_radius: float = Field(default=15, gt=0, le=100)
 
     @model_validator(mode="after")
     def _colder_is_wetter(self) -> Self:

@@ -1,0 +1,103 @@
+"""`hydroest retrieve`: one scan to one COG, with no server."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from deploy.cli.messages import say_warning
+from deploy.cli.outputs import Out, Png, product_files
+
+if TYPE_CHECKING:
+    from hecore.formats.image import Image
+    from hecore.rate_maps import RateRequest
+    from hecore.retrieval.algorithms import Algorithm
+
+
+class OutputGrid(StrEnum):
+    LATLON = "latlon"
+    NATIVE = "native"
+
+
+def retrieve(
+    files: Annotated[list[Path], typer.Argument(help="One scan's files, or their folder.")],
+    out: Out,
+    algorithm: Annotated[str, typer.Option(help="he (Hydro-Estimator) or ae (Auto-Estimator).")] = "he",
+    gfs: Annotated[Path | None, typer.Option(help="A GFS GRIB2 file, valid near the scan's time.")] = None,
+    pw: Annotated[float | None, typer.Option(help="Precipitable water in mm, everywhere.")] = None,
+    rh: Annotated[
+        float | None, typer.Option(help="Low-level relative humidity in percent, everywhere.")
+    ] = None,
+    dem: Annotated[
+        Path | None, typer.Option(help="An elevation GeoTIFF, in place of the global model.")
+    ] = None,
+    previous: Annotated[
+        list[Path] | None, typer.Option(help="An earlier scan. Repeat it for several.")
+    ] = None,
+    grid: Annotated[
+        OutputGrid, typer.Option(help="The 0.02° lattice, or the input's pixels.")
+    ] = OutputGrid.LATLON,
+    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Only this box, in degrees.")] = None,
+    time: Annotated[str | None, typer.Option(help="Which of several images, as 2019-12-29T18:30Z.")] = None,
+    without: Annotated[
+        list[str] | None,
+        typer.Option(help="Adjustments to leave out: el,orography,parallax,limb,clear,rh,growth."),
+    ] = None,
+    png: Png = None,
+) -> None:
+    """Turn one scan into a rain-rate COG."""
+    from db.settings import Settings
+    from hecore.atmosphere.forecast import best_first
+    from hecore.formats.gfs import gfs_steps
+    from hecore.geometry.box import Box
+    from hecore.rate_maps import RateRequest, rate_map
+    from hecore.retrieval.algorithms import algorithm_named
+    from hecore.retrieval.switches import switched_off
+    from hecore.scene import one_scan
+
+    chosen, scan = algorithm_named(algorithm), one_scan(files, time)
+    image = chosen.window_image(scan)
+    request = RateRequest(
+        chosen,
+        image,
+        previous=_previous_image(chosen, image, previous) if previous else None,
+        gfs=best_first(gfs_steps(gfs), image.start)[0] if gfs else None,
+        moisture={name: value for name, value in (("pw", pw), ("rh", rh)) if value is not None},
+        dem=dem,
+        box=None if bbox is None else Box.parse(bbox),
+        native=grid is OutputGrid.NATIVE,
+        without=switched_off(without or ()),
+    )
+    inputs = [*(each.path for each in scan.images), *(previous or ()), *filter(None, (gfs, dem))]
+    with product_files(out, png, inputs) as write:
+        write(rate_map(request, Settings().gfs_cache))
+    _warn_of_what_was_lacking(request)
+
+
+def _previous_image(chosen: "Algorithm", image: "Image", paths: list[Path]) -> "Image | None":
+    from hecore.errors import FileError
+    from hecore.scene import scans_in
+
+    if not chosen.uses_previous:
+        say_warning(f"the {chosen.title} uses no earlier scan, so --previous is ignored")
+        return None
+    scans = [scan for scan in scans_in(paths) if scan.choices([image.band])]
+    if not scans:
+        raise FileError(paths[0], f"lacks the scan's own band, {image.band}")
+    # If none is earlier, the retrieval refuses the one that it is given, and says why.
+    earlier = [scan for scan in scans if scan.start < image.start] or scans
+    return earlier[-1].choices([image.band])[0]
+
+
+def _warn_of_what_was_lacking(request: "RateRequest") -> None:
+    if request.gfs is not None:
+        return
+    if "pw" not in request.moisture:
+        say_warning(
+            "neither --gfs nor --pw was given: the latitude climatology was used, and the rates are flagged"
+        )
+    elif "rh" not in request.moisture and "rh" not in request.without:
+        say_warning("no --rh was given, so the rates are not corrected for dry air")
+    if request.dem is not None:
+        say_warning("--dem had no effect: orography needs the winds of --gfs")

@@ -1,0 +1,94 @@
+"""What retrievals need from one forecast step, on the model's own grid. It is derived once, and kept."""
+
+import hashlib
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.atmosphere.columns import Profiles, reduce_columns
+from hecore.atmosphere.heights import standard_altitude_m
+from hecore.errors import FileError
+from hecore.formats import gfs
+from hecore.formats.gfs import GfsStep, aloft
+from hecore.parallel import THREADS
+from hecore.whole_files import writing, written_whole
+
+UNITS = {
+    "pw": "mm",
+    "rh": "percent",
+    "rh_deep": "percent",
+    "t_surface": "K",
+    "t_el": "K",
+    "u850": "m/s",
+    "v850": "m/s",
+    "isotherm_height": "m",
+}
+Environment = dict[str, NDArray]
+
+# Raise it when the same file would give other fields.
+_METHOD_VERSION = 1
+_STEPS_KEPT = 6
+
+
+def environment_of(step: GfsStep, cache_folder: Path | None = None) -> Environment:
+    """The fields named in `UNITS`. A cache that cannot be read or written costs time and nothing else."""
+    step.require(*gfs.REQUIRED)
+    if cache_folder is None:
+        return _derive(step)
+    file = cache_folder / f"{_fingerprint(step)}.npz"
+    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        with file.open("rb") as stream, np.load(stream) as kept:
+            return {name: kept[name] for name in UNITS}
+    environment = _derive(step)
+    with suppress(OSError, FileError):
+        _keep(environment, file)
+    return environment
+
+
+def read_profiles(step: GfsStep) -> Profiles:
+    levels_hpa, humid_levels_hpa = step.levels_hpa("TMP"), step.levels_hpa("RH")
+    with ThreadPoolExecutor(THREADS) as pool:
+        t_k = np.stack(list(pool.map(step.read, (aloft("TMP", level) for level in levels_hpa))))
+        known_rh = list(pool.map(step.read, (aloft("RH", level) for level in humid_levels_hpa)))
+    # Humidity may be on fewer levels than temperature.
+    rh_percent = np.empty_like(t_k)
+    positions = np.interp(-np.log(levels_hpa), -np.log(humid_levels_hpa), range(len(humid_levels_hpa)))
+    for layer, position in zip(rh_percent, positions, strict=True):
+        below, share = int(position), position % 1
+        layer[:] = (1 - share) * known_rh[below] + share * known_rh[below + 1] if share else known_rh[below]
+    ground_hpa = step.read(gfs.SURFACE_PRESSURE) / 100
+    unknown = np.full_like(ground_hpa, np.nan)
+    ground_m, screen_k, screen_rh = (
+        step.read(quantity) if quantity in step.fields else stand_in
+        for quantity, stand_in in (
+            (gfs.SURFACE_HEIGHT, standard_altitude_m(ground_hpa)),
+            (gfs.SCREEN_T, unknown),
+            (gfs.SCREEN_RH, unknown),
+        )
+    )
+    return Profiles(np.array(levels_hpa, float), t_k, rh_percent, ground_hpa, ground_m, screen_k, screen_rh)
+
+
+def _derive(step: GfsStep) -> Environment:
+    direct = {"pw": gfs.PW, "t_surface": gfs.SURFACE_T, "u850": gfs.U_850, "v850": gfs.V_850}
+    reduced = reduce_columns(read_profiles(step))._asdict()
+    return reduced | {name: step.read(quantity) for name, quantity in direct.items()}
+
+
+def _fingerprint(step: GfsStep) -> str:
+    digest = hashlib.sha256(str(_METHOD_VERSION).encode())
+    for quantity in sorted(step.fields):
+        digest.update(step.fields[quantity].message())
+    return digest.hexdigest()
+
+
+def _keep(environment: Environment, file: Path) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with written_whole(file) as (draft,), writing(file), draft.open("wb") as stream:
+        np.savez(stream, allow_pickle=False, **environment)
+    for old in sorted(file.parent.glob("*.npz"), key=lambda path: path.stat().st_mtime)[:-_STEPS_KEPT]:
+        old.unlink()

@@ -1,0 +1,84 @@
+"""The slope of the ground, at the scale that lifts air."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.formats.elevation import global_elevation, read_elevation
+from hecore.geometry.box import Box
+from hecore.geometry.grids import KM_PER_DEGREE, LatLonGrid
+from hecore.geometry.interpolation import value_at
+from hecore.parallel import kernel
+
+FINE_KM, COARSE_KM = 4.0, 10.0
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """Smoothed elevation, and the terrain that serves where this has none."""
+
+    name: str
+    metres: NDArray
+    grid: LatLonGrid
+    elsewhere: "Terrain | None" = None
+
+    def slopes(self, lat_deg: NDArray, lon_deg: NDArray) -> tuple[NDArray, NDArray]:
+        """Metres of rise for each metre east, and north, at a row of places."""
+        grid = self.grid
+        rows, cols = grid.y.index_of(lat_deg), grid.column_of(lon_deg)
+        per_row, per_col = _differences(self.metres, rows, cols, grid.circles_the_earth)
+        metres_per_deg = 1000 * KM_PER_DEGREE
+        east = per_col / (grid.x.step * metres_per_deg * np.cos(np.radians(lat_deg)))
+        north = per_row / (grid.y.step * metres_per_deg)
+        if self.elsewhere is not None:
+            # By slope and not by height, or the edge between two models would be a cliff.
+            gaps = np.isnan(east + north)
+            east[gaps], north[gaps] = self.elsewhere.slopes(lat_deg[gaps], lon_deg[gaps])
+        return east, north
+
+
+@cache
+def global_terrain() -> Terrain:
+    """Its cells are 9 km, and need no more smoothing."""
+    return Terrain("global", *global_elevation())
+
+
+def terrain_from(path: Path, box: Box) -> Terrain:
+    """A user's model within the box, and the global one around it."""
+    metres, grid, cell_km = read_elevation(path, box)
+    width_km = FINE_KM if cell_km <= FINE_KM else COARSE_KM
+    squeeze = max(math.cos(math.radians(grid.y.centres.mean())), 0.2)
+    down = _box_weights(width_km / (abs(grid.y.step) * KM_PER_DEGREE))
+    across = _box_weights(width_km / (grid.x.step * KM_PER_DEGREE * squeeze))
+    # NaN spreads, so a slope is only ever made of cells that the file holds.
+    smooth = cv2.sepFilter2D(
+        np.pad(metres, 1, constant_values=np.nan), -1, across, down, borderType=cv2.BORDER_REPLICATE
+    )
+    return Terrain(path.name, smooth[1:-1, 1:-1].copy(), grid, global_terrain())
+
+
+def _box_weights(width_cells: float) -> NDArray:
+    """A running mean over a width that need not be whole."""
+    reach = math.ceil(width_cells / 2 - 0.5)
+    weights = np.clip(width_cells / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
+    return weights / weights.sum()
+
+
+@kernel
+def _differences(metres: NDArray, rows: NDArray, cols: NDArray, wraps: bool) -> tuple[NDArray, NDArray]:
+    """Across one cell, centred on each place. NaN beyond a grid that does not circle the Earth."""
+    height, width = metres.shape
+    per_row, per_col = np.full(rows.size, np.nan), np.full(rows.size, np.nan)
+    for i in range(rows.size):
+        row, col = rows[i], cols[i]
+        if (wraps and not math.isnan(row + col)) or (
+            0.5 <= row <= height - 1.5 and 0.5 <= col <= width - 1.5
+        ):
+            per_row[i] = value_at(metres, row + 0.5, col, wraps) - value_at(metres, row - 0.5, col, wraps)
+            per_col[i] = value_at(metres, row, col + 0.5, wraps) - value_at(metres, row, col - 0.5, wraps)
+    return per_row, per_col

@@ -1,0 +1,175 @@
+"""GRIB2: list a file's fields by their numeric codes, and have GDAL decode the ones that are wanted.
+
+GDAL's own list needs tables of names, and decodes every message of a 540 MB file to make it.
+Offsets are those of WMO's Manual on Codes, FM 92, counted from 0.
+"""
+
+import math
+import os
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from rasterio.errors import RasterioError
+from rasterio.io import MemoryFile
+
+from hecore.errors import FileError, InputError, OtherKindOfFile
+from hecore.geometry.axis import Axis
+from hecore.geometry.grids import LatLonGrid
+
+INSTANT = 0  # the product template of a plain analysis or forecast
+# A local-use section that holds this marks our simulated files.
+SIMULATED = b"simulated"
+MAX_POINTS = 30_000_000
+
+_HEAD_BYTES = 96  # all that we read of a section
+_SECONDS_IN_UNIT = {0: 60, 1: 3600, 2: 86400, 10: 3 * 3600, 11: 6 * 3600, 12: 12 * 3600, 13: 1}
+
+
+@dataclass(frozen=True)
+class Field:
+    """`parameter` is discipline, category and number. `level` is in SI units; `grid` is north up."""
+
+    path: Path
+    offset: int
+    length: int
+    band: int  # one message may hold several fields
+    parameter: tuple[int, int, int]
+    template: int
+    level_type: int
+    level: float | None
+    is_layer: bool
+    reference_time: datetime
+    lead: timedelta | None
+    grid: LatLonGrid | None  # None for any other projection
+    simulated: bool
+
+    def message(self) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(self.offset)
+            return file.read(self.length)
+
+    def read(self) -> NDArray[np.float32]:
+        """In the file's own units, with NaN where its bitmap says that there is no value."""
+        if self.grid is None or math.prod(self.grid.shape) > MAX_POINTS:
+            raise FileError(
+                self.path, f"is not on a latitude-longitude grid of at most {MAX_POINTS:,} points"
+            )
+        # Left to itself, GDAL gives Celsius, and moves the columns east of 180° to the front.
+        try:
+            with (
+                rasterio.Env(GRIB_NORMALIZE_UNITS="NO", GRIB_ADJUST_LONGITUDE_RANGE="NO"),
+                MemoryFile(self.message(), ext=".grib2") as memory,
+                memory.open(driver="GRIB") as dataset,
+            ):
+                values = dataset.read(self.band, out_dtype=np.float32)
+                nodata = dataset.nodatavals[self.band - 1]
+        except (RasterioError, OSError, IndexError) as error:
+            raise FileError(self.path, f"is damaged in the message at byte {self.offset}") from error
+        if values.shape != self.grid.shape:
+            raise FileError(self.path, f"is damaged in the message at byte {self.offset}")
+        return values if nodata is None else np.where(values == nodata, np.float32(np.nan), values)
+
+
+def list_fields(path: Path) -> list[Field]:
+    """Reads headers alone, and checks that every message is whole."""
+    fields: list[Field] = []
+    offset = 0
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            while offset < size:
+                file.seek(offset)
+                head = file.read(16)
+                if not head.strip(b"\0\r\n"):  # some tools pad a file's end
+                    break
+                if head[:4] == b"GRIB" and head[7:8] == b"\x01":
+                    raise OtherKindOfFile(path, "is GRIB edition 1, and only edition 2 is read")
+                length = int.from_bytes(head[8:])
+                if len(head) < 16 or (head[:4] == b"GRIB" and offset + length > size):
+                    raise FileError(path, f"is truncated, in the message at byte {offset}")
+                if head[:4] != b"GRIB":
+                    raise InputError("no message starts there")
+                fields += _fields_in(file, path, offset, length, discipline=head[6])
+                offset += length
+    except OSError as error:
+        raise FileError(path, f"cannot be read: {error.strerror}") from error
+    except FileError:
+        raise
+    except (ValueError, IndexError, KeyError, OverflowError, struct.error) as error:
+        raise FileError(path, f"is damaged at byte {offset} ({error})") from error
+    return fields
+
+
+def _fields_in(file: BinaryIO, path: Path, offset: int, length: int, discipline: int) -> Iterator[Field]:
+    heads: dict[int, bytes] = {}
+    position, end, band = offset + 16, offset + length - 4, 0
+    while position < end:
+        file.seek(position)
+        head = file.read(_HEAD_BYTES)
+        size, number = struct.unpack_from(">IB", head)
+        if size < 5:
+            raise InputError("a section has no length")
+        heads[number], position = head[:size], position + size
+        if number == 7:
+            band += 1
+            yield _field(heads, path, offset, length, band, discipline)
+    file.seek(position)
+    if position != end or file.read(4) != b"7777":
+        raise InputError("the message does not end where it says")
+
+
+def _field(
+    heads: dict[int, bytes], path: Path, offset: int, length: int, band: int, discipline: int
+) -> Field:
+    product = heads[4]
+    template = int.from_bytes(product[7:9])
+    # Templates 4.0 to 4.15 all start alike. Of any other we know only the parameter.
+    is_common = template <= 15
+    year, month, day, hour, minute, second = struct.unpack_from(">H5B", heads[1], 12)
+    unit_s = _SECONDS_IN_UNIT.get(product[17]) if is_common else None
+    has_level = is_common and product[23] != 255 and product[24:28] != b"\xff" * 4
+    return Field(
+        path=path,
+        offset=offset,
+        length=length,
+        band=band,
+        parameter=(discipline, product[9], product[10]),
+        template=template,
+        level_type=product[22] if is_common else 255,
+        level=_signed(product[24:28]) / 10 ** _signed(product[23:24]) if has_level else None,
+        is_layer=is_common and product[28] != 255,
+        reference_time=datetime(year, month, day, hour, minute, second, tzinfo=UTC),
+        lead=None if unit_s is None else timedelta(seconds=unit_s * _signed(product[18:22])),
+        grid=_grid(heads[3]),
+        simulated=heads.get(2, b"")[5:] == SIMULATED,
+    )
+
+
+def _grid(section: bytes) -> LatLonGrid | None:
+    if int.from_bytes(section[12:14]) != 0:
+        return None
+    cols, rows = struct.unpack_from(">II", section, 30)
+    if min(rows, cols) < 2:
+        return None
+    first_lat, first_lon, last_lat, last_lon = (
+        _signed(section[at : at + 4]) / 1e6 for at in (46, 50, 55, 59)
+    )
+    west, east = (last_lon, first_lon) if section[71] & 0x80 else (first_lon, last_lon)
+    south, north = sorted((first_lat, last_lat))
+    if not -90 <= south < north <= 90:
+        raise InputError("its latitudes are impossible")
+    width = (east - west) % 360 or 360
+    return LatLonGrid(Axis(north, (south - north) / (rows - 1), rows), Axis(west, width / (cols - 1), cols))
+
+
+def _signed(octets: bytes) -> int:
+    """GRIB keeps the sign in the first bit."""
+    value, sign = int.from_bytes(octets), 1 << (8 * len(octets) - 1)
+    return sign - value if value & sign else value

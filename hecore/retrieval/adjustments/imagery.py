@@ -1,0 +1,39 @@
+"""Correct the window band before an algorithm sees it."""
+
+import numpy as np
+
+from hecore.geometry.grids import FixedGrid
+from hecore.parallel import in_strips
+from hecore.quality import Quality
+from hecore.retrieval.adjustments.clear_ground import GROUND_K, is_clear_ground
+from hecore.retrieval.adjustments.limb import limb_corrected_k
+from hecore.retrieval.adjustments.parallax import correct_parallax
+from hecore.retrieval.adjustments.parameters import AdjustmentParameters
+from hecore.retrieval.observation import Observation
+
+_NO_VIEW = "no satellite view is known"
+_COLD_GROUND_K = 250.0
+
+
+def correct_imagery(seen: Observation, parameters: AdjustmentParameters) -> None:
+    """Limb, clear ground, then parallax: ground must be known before it is taken for a tall cloud and moved."""
+    view = seen.grid if isinstance(seen.grid, FixedGrid) else None
+    obstacle = None if view else _NO_VIEW
+    warms_limb = seen.applies("limb", obstacle=obstacle)
+    clears_ground = seen.applies("clear", needs=("t_surface",))
+    rows, cols = (np.arange(size) for size in seen.window_k.shape)
+
+    def correct(strip: slice) -> None:
+        measured_k = corrected_k = seen.window_k[strip]
+        if view and warms_limb:
+            corrected_k = limb_corrected_k(measured_k, view.view_cosines(rows[strip], cols), parameters)
+        if clears_ground:
+            is_ground = is_clear_ground(measured_k, corrected_k, seen.rows_of("t_surface", strip), parameters)
+            seen.quality[strip] |= (is_ground & (measured_k < _COLD_GROUND_K)) * np.uint8(Quality.COLD_GROUND)
+            np.putmask(corrected_k, is_ground, GROUND_K)
+        seen.window_k[strip] = corrected_k
+
+    if warms_limb or clears_ground:
+        in_strips(correct, len(rows))
+    if seen.applies("parallax", obstacle=obstacle) and view:
+        correct_parallax(seen, view, parameters)

@@ -1,0 +1,155 @@
+"""A tall cloud is seen beyond its true place. Move it back, towards the point under the satellite."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.atmosphere.heights import ISOTHERMS_K, standard_height_m
+from hecore.geometry.grids import FixedGrid
+from hecore.geometry.interpolation import anchors
+from hecore.geometry.parallax import parallax_shifts
+from hecore.parallel import in_strips, kernel
+from hecore.quality import Quality
+from hecore.retrieval.adjustments.parameters import AdjustmentParameters
+from hecore.retrieval.observation import Observation
+
+# No top is higher, so none moves further than this at right angles to the line of sight.
+REACH_KM = 22.0
+# Heights, and the shift for each metre of height, are taken once in a block of this many pixels a side.
+_BLOCK = 4
+_PROBE_M = 10_000.0
+_VACATED = np.float32(np.inf)
+_FILLED = int(Quality.HIDDEN_BY_CLOUD)
+
+
+def correct_parallax(seen: Observation, grid: FixedGrid, parameters: AdjustmentParameters) -> None:
+    """The coldest wins a collision. A missing pixel stays missing."""
+    tb_k = seen.window_k
+    row_anchors, col_anchors = anchors(grid.y, _BLOCK), anchors(grid.x, _BLOCK)
+    block_rows = (np.arange(grid.y.size) - row_anchors[0]) // _BLOCK
+    block_cols = (np.arange(grid.x.size) - col_anchors[0]) // _BLOCK
+    # The shift is in proportion to the height, to within a hundredth of a pixel at 70°.
+    down_per_m, across_per_m = (np.empty((row_anchors.size, col_anchors.size), np.float32) for _ in range(2))
+
+    def navigate(strip: slice) -> None:
+        probe_m = np.full(down_per_m[strip].shape, _PROBE_M)
+        middle = (_BLOCK - 1) / 2
+        down, across = parallax_shifts(grid, row_anchors[strip] + middle, col_anchors + middle, probe_m)
+        down_per_m[strip], across_per_m[strip] = down / _PROBE_M, across / _PROBE_M
+
+    in_strips(navigate, row_anchors.size)
+    down, across = np.empty(tb_k.shape, np.int8), np.empty(tb_k.shape, np.int8)
+
+    def find_shifts(strip: slice) -> None:
+        blocks = slice(block_rows[strip][0], block_rows[strip][-1] + 1)
+        heights_m = _cloud_heights_m(
+            seen, strip, row_anchors[blocks], col_anchors, block_rows[strip] - blocks.start, block_cols
+        )
+        heights_m[~(tb_k[strip] < parameters.parallax_below_k)] = 0
+        _whole_pixels(heights_m, down_per_m, block_rows[strip], block_cols, down[strip])
+        _whole_pixels(heights_m, across_per_m, block_rows[strip], block_cols, across[strip])
+
+    in_strips(find_shifts, len(tb_k), 128)
+    moved_k = _scatter(tb_k, down, across)
+    in_strips(
+        lambda strip: _fill(moved_k, down, across, strip.start, strip.stop, tb_k, seen.quality), len(tb_k)
+    )
+    seen.notes["cloud_heights"] = "profile" if "isotherm_height" in seen.scene else "standard atmosphere"
+
+
+def _cloud_heights_m(
+    seen: Observation, strip: slice, rows: NDArray, cols: NDArray, block_rows: NDArray, block_cols: NDArray
+) -> NDArray:
+    tb_k = seen.window_k[strip]
+    if "isotherm_height" not in seen.scene:
+        return standard_height_m(tb_k)
+    height, width = seen.window_k.shape
+    profiles = seen.scene.variables["isotherm_height"][:, rows.clip(0, height - 1), cols.clip(0, width - 1)]
+    isotherms_m = np.where(
+        np.isnan(profiles.values), standard_height_m(ISOTHERMS_K)[:, None, None], profiles.values
+    )
+    return _heights_in_profiles(tb_k, isotherms_m, block_rows, block_cols)
+
+
+@kernel
+def _heights_in_profiles(
+    tb_k: NDArray, isotherms_m: NDArray, block_rows: NDArray, block_cols: NDArray
+) -> NDArray:
+    heights_m = np.zeros(tb_k.shape, np.float32)
+    spacing_k = ISOTHERMS_K[1] - ISOTHERMS_K[0]
+    for row in range(tb_k.shape[0]):
+        for col in range(tb_k.shape[1]):
+            if tb_k[row, col] < ISOTHERMS_K[-1]:
+                position = max((tb_k[row, col] - ISOTHERMS_K[0]) / spacing_k, 0.0)
+                colder, i, j = int(position), block_rows[row], block_cols[col]
+                upper_m, lower_m = isotherms_m[colder, i, j], isotherms_m[colder + 1, i, j]
+                heights_m[row, col] = upper_m + (position - colder) * (lower_m - upper_m)
+    return heights_m
+
+
+@kernel
+def _whole_pixels(
+    heights_m: NDArray, pixels_per_m: NDArray, block_rows: NDArray, block_cols: NDArray, shifts: NDArray
+) -> None:
+    for row in range(heights_m.shape[0]):
+        line = pixels_per_m[block_rows[row]]
+        for col in range(heights_m.shape[1]):
+            shifts[row, col] = math.floor(heights_m[row, col] * line[block_cols[col]] + 0.5)
+
+
+@kernel
+def _scatter(tb_k: NDArray, down: NDArray, across: NDArray) -> NDArray:
+    height, width = tb_k.shape
+    moved_k = np.empty_like(tb_k)
+    for row in range(height):
+        for col in range(width):
+            moved_k[row, col] = _VACATED if down[row, col] | across[row, col] else tb_k[row, col]
+    for row in range(height):
+        for col in range(width):
+            if down[row, col] | across[row, col]:
+                to_row, to_col = row + down[row, col], col + across[row, col]
+                if 0 <= to_row < height and 0 <= to_col < width and tb_k[row, col] < moved_k[to_row, to_col]:
+                    moved_k[to_row, to_col] = tb_k[row, col]
+    return moved_k
+
+
+@kernel
+def _fill(
+    moved_k: NDArray,
+    down: NDArray,
+    across: NDArray,
+    first_row: int,
+    stop_row: int,
+    tb_k: NDArray,
+    quality: NDArray,
+) -> None:
+    """A vacated pixel takes the warmer of the two that bound its hole along the line of sight, so no cloud grows."""
+    for row in range(first_row, stop_row):
+        for col in range(moved_k.shape[1]):
+            if moved_k[row, col] != _VACATED:
+                tb_k[row, col] = moved_k[row, col]
+                continue
+            rows, cols = float(down[row, col]), float(across[row, col])
+            near_k, near_steps = _first_known(moved_k, row, col, rows, cols)
+            far_k, far_steps = _first_known(moved_k, row, col, -rows, -cols)
+            # At the scan's edge there is no far side, and what was seen here is the best guess.
+            own_k = tb_k[row, col]
+            tb_k[row, col] = max(
+                own_k if math.isnan(near_k) else near_k, own_k if math.isnan(far_k) else far_k
+            )
+            # A crack of one pixel comes of rounding.
+            if near_steps + far_steps > 2 or math.isnan(far_k):
+                quality[row, col] |= _FILLED
+
+
+@kernel
+def _first_known(moved_k: NDArray, row: int, col: int, rows: float, cols: float) -> tuple[float, int]:
+    length = max(abs(rows), abs(cols))
+    for step in range(1, 2 * int(length) + 3):
+        i, j = row + round(step * rows / length), col + round(step * cols / length)
+        if not (0 <= i < moved_k.shape[0] and 0 <= j < moved_k.shape[1]):
+            break
+        if moved_k[i, j] != _VACATED:
+            return moved_k[i, j], step
+    return np.nan, 0

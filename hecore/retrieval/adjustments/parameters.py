@@ -1,0 +1,30 @@
+"""The adjustments' constants. `docs/adjustments.md` says which are NOAA's and which are ours."""
+
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from hecore.retrieval.parameters import Curve, Parameters
+
+
+class Lowering(Parameters):
+    """Kelvin taken off a top: a share of the equilibrium level's excess, up to a limit."""
+
+    share: NonNegativeFloat
+    limit_k: NonNegativeFloat
+
+
+class AdjustmentParameters(Parameters):
+    limb_warming_k_by_t: Curve = Curve(x=(200, 230, 290), y=(2, 4.5, 1.5))
+    limb_from_deg: NonNegativeFloat = 26.5
+    limb_cut_deg: PositiveFloat = 80
+    clear_within_k: NonNegativeFloat = 10
+    # The warmest top that any adjustment can make rain.
+    parallax_below_k: PositiveFloat = 275
+    warm_top_from_k: PositiveFloat = 213
+    warm_top_tolerance_k: NonNegativeFloat = 10
+    warm_top_full: Lowering = Lowering(share=0.9, limit_k=25)
+    warm_top_weak: Lowering = Lowering(share=0.6, limit_k=15)
+    orography_factor_by_w: Curve = Curve(x=(-0.8, 2.5), y=(0.2, 3.5))
+
+
+class AlgorithmParameters(Parameters):
+    adjustments: AdjustmentParameters = AdjustmentParameters()
