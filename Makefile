@@ -1,7 +1,7 @@
 # Needs Python 3.11 or newer, and make. All else goes into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --python $(BIN)/python -c constraints.txt -b constraints.txt
+INSTALL := $(BIN)/uv pip install --compile-bytecode --python $(BIN)/python -c constraints.txt -b constraints.txt
 
 .PHONY: demo install test lint chromium pins
 

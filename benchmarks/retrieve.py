@@ -1,4 +1,4 @@
-"""`hydroest retrieve` on a full disk, from file to COG with every adjustment, against satpy only regridding that band."""
+"""`hydroest retrieve` of a full disk with every adjustment, against satpy only regridding that band."""
 
 import os
 import tempfile

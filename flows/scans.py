@@ -59,9 +59,7 @@ def retrieve_and_publish(job: ScanJob, algorithm: str) -> Report:
                 _publish_rate(job, request, report)
             return report
         except FileError as error:
-            if Path(error.path) in bad_paths or error.path not in (
-                f.path for f in (*job.imagery, *job.forecasts)
-            ):
+            if Path(error.path) not in {file.path for file in (*job.imagery, *job.forecasts)} - bad_paths:
                 raise
             get_run_logger().error("%s", error)
             report.failed.append(str(error))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -62,11 +63,15 @@ def scene_of(images: Sequence[Image]) -> xr.Dataset:
     """Read one image of each band. ABI's quality codes go beside a band, as `C13_dqf`."""
     first = images[0]
     dims = dims_of(first.grid)
-    variables = {}
     for image in images:
         if not image.grid.matches(first.grid):
             raise FileError(image.path, f"is not on the same grid as {first.path}")
-        kelvin, codes = image.read()
+    with ThreadPoolExecutor(1) as pool:
+        # xarray spends a second on imports when it is first used, and the files are read meanwhile.
+        pixels = pool.map(lambda image: image.read(), images)
+        frame = xr.Dataset(coords=coordinates_of(first.grid))
+    variables = {}
+    for image, (kelvin, codes) in zip(images, pixels, strict=True):
         variables[image.band] = xr.Variable(dims, kelvin, {"units": "K", "source": str(image.path)})
         if codes is not None:
             variables[f"{image.band}_dqf"] = xr.Variable(dims, codes)
@@ -78,7 +83,7 @@ def scene_of(images: Sequence[Image]) -> xr.Dataset:
         "sector": first.sector,
         "simulated": str(any(image.simulated for image in images)).lower(),
     }
-    return xr.Dataset(variables, coordinates_of(first.grid), described)
+    return frame.assign(variables).assign_attrs(described)
 
 
 def _scans_at(scans: list[Scan], time: datetime) -> list[Scan]:

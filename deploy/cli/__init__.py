@@ -1,5 +1,7 @@
 """The `hydroest` command. Each command imports Prefect, Django or numba only when it runs."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -24,6 +26,9 @@ def main() -> None:
     from hecore.errors import InputError
 
     report_on_stderr()
+    # The libraries make a million objects that live to the end: collecting them costs most of a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="hydroest")
     except (InputError, SetupError) as error:

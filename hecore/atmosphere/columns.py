@@ -79,14 +79,7 @@ def column_at(
 
 @kernel
 def _reduce(profiles: Profiles, first_row: int, stop_row: int, reduced: Reduced) -> None:
-    size = profiles.levels_hpa.size + 1
-    all_p, all_t, all_rh, all_vapour, all_heights = (
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-    )
+    all_p, all_t, all_rh, all_vapour, all_heights = np.empty((5, profiles.levels_hpa.size + 1))
     for row in range(first_row, stop_row):
         for col in range(profiles.ground_hpa.shape[1]):
             count = column_at(profiles, row, col, all_p, all_t, all_rh)

@@ -32,6 +32,7 @@ Environment = dict[str, NDArray]
 # Raise it when the same file would give other fields.
 _METHOD_VERSION = 1
 _STEPS_KEPT = 6
+_UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
 
 def environment_of(step: GfsStep, cache_folder: Path | None = None) -> Environment:
@@ -40,9 +41,8 @@ def environment_of(step: GfsStep, cache_folder: Path | None = None) -> Environme
     if cache_folder is None:
         return _derive(step)
     file = cache_folder / f"{_fingerprint(step)}.npz"
-    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        with file.open("rb") as stream, np.load(stream) as kept:
-            return {name: kept[name] for name in UNITS}
+    with suppress(*_UNREADABLE), file.open("rb") as stream, np.load(stream) as kept:
+        return {name: kept[name] for name in UNITS}
     environment = _derive(step)
     with suppress(OSError, FileError):
         _keep(environment, file)

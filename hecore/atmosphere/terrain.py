@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,16 +49,17 @@ def global_terrain() -> Terrain:
 
 def terrain_from(path: Path, box: Box) -> Terrain:
     """A user's model within the box, and the global one around it."""
+    from scipy.ndimage import convolve1d  # slow to import, and seldom needed
+
     metres, grid, cell_km = read_elevation(path, box)
     width_km = FINE_KM if cell_km <= FINE_KM else COARSE_KM
     squeeze = max(math.cos(math.radians(grid.y.centres.mean())), 0.2)
     down = _box_weights(width_km / (abs(grid.y.step) * KM_PER_DEGREE))
     across = _box_weights(width_km / (grid.x.step * KM_PER_DEGREE * squeeze))
     # NaN spreads, so a slope is only ever made of cells that the file holds.
-    smooth = cv2.sepFilter2D(
-        np.pad(metres, 1, constant_values=np.nan), -1, across, down, borderType=cv2.BORDER_REPLICATE
-    )
-    return Terrain(path.name, smooth[1:-1, 1:-1].copy(), grid, global_terrain())
+    for axis, weights in enumerate((down, across)):
+        metres = convolve1d(metres, weights, axis, mode="constant", cval=np.nan)
+    return Terrain(path.name, metres, grid, global_terrain())
 
 
 def _box_weights(width_cells: float) -> NDArray:

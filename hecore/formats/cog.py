@@ -72,7 +72,8 @@ def open_raster(path: Path | str, **options: str) -> Iterator[DatasetReader]:
 
 def _write(raster: Raster, band: NDArray, path: Path, tags: Mapping[str, str], overviews: str) -> None:
     # In memory first: GDAL only logs a write that fails while it closes a file.
-    with MemoryFile() as memory:
+    # Its draft of the overviews would be compressed, only to be read again.
+    with rasterio.Env(COG_TMP_COMPRESSION="NONE"), MemoryFile() as memory:
         with memory.open(
             driver="COG",
             height=band.shape[0],

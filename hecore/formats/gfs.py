@@ -46,11 +46,11 @@ REQUIRED = (
 )
 LEVELS_HPA = (1000, 975, 950, 925, *range(900, 99, -50), 70, TOP_HPA)
 # All that is used where it is there. Air above 300 hPa holds too little vapour to matter.
-USED = frozenset(
-    (*REQUIRED, SURFACE_HEIGHT, SCREEN_T, SCREEN_RH)
-    + tuple(aloft("TMP", level) for level in LEVELS_HPA)
-    + tuple(aloft("RH", level) for level in LEVELS_HPA if level >= 300)
-)
+USED = {
+    *(*REQUIRED, SURFACE_HEIGHT, SCREEN_T, SCREEN_RH),
+    *(aloft("TMP", level) for level in LEVELS_HPA),
+    *(aloft("RH", level) for level in LEVELS_HPA if level >= 300),
+}
 
 # The code in WMO's table 4.2, and the values that are possible (ours).
 PARAMETERS = {

@@ -114,7 +114,7 @@ class LatLonGrid(_Rectangle):
     def column_of(self, lon_deg: NDArray) -> NDArray:
         """The fractional column, whichever turn of 360° the longitude is given in."""
         middle = self.x.first + self.x.step * (self.x.size - 1) / 2
-        return self.x.index_of((lon_deg - middle + 180) % 360 - 180 + middle)
+        return self.x.index_of(lon_deg - 360 * np.floor((lon_deg - middle + 180) / 360))
 
     def locate(self, lat_deg: NDArray, lon_deg: NDArray) -> tuple[NDArray, NDArray]:
         cols, rows = np.meshgrid(self.column_of(lon_deg), self.y.index_of(lat_deg))

@@ -49,7 +49,10 @@ class Nodes:
 def value_at(values: NDArray, row: float, col: float, wraps: bool) -> float:
     height, width = values.shape
     row = min(max(row, 0.0), height - 1.0)
-    col = col % width if wraps else min(max(col, 0.0), width - 1.0)
+    if not wraps:
+        col = min(max(col, 0.0), width - 1.0)
+    elif not 0 <= col < width:
+        col %= width
     top, left = min(int(row), height - 2), min(int(col), width - (1 if wraps else 2))
     right = left + 1 if left + 1 < width else 0
     down, across = row - top, col - left

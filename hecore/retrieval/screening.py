@@ -37,15 +37,12 @@ def screened(scene: xr.Dataset, band: str) -> tuple[NDArray, NDArray]:
     codes = (
         np.asarray(scene[f"{band}_dqf"].values, np.uint8) if has_codes else np.zeros(given_k.shape, np.uint8)
     )
-    grid = grid_of(scene[band])
+    view = grid if isinstance(grid := grid_of(scene[band]), FixedGrid) else None
     rows, cols = (np.arange(size) for size in given_k.shape)
     window_k, quality = np.empty_like(given_k), np.empty(given_k.shape, np.uint8)
 
     def fill(strip: slice) -> None:
-        if isinstance(grid, FixedGrid):
-            cosines = grid.view_cosines(rows[strip], cols)
-        else:
-            cosines = np.ones_like(given_k[strip])
+        cosines = view.view_cosines(rows[strip], cols) if view else np.ones_like(given_k[strip])
         _screen(given_k[strip], np.ascontiguousarray(codes[strip]), cosines, window_k[strip], quality[strip])
 
     in_strips(fill, len(rows))

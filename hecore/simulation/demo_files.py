@@ -21,7 +21,7 @@ _GFS_GRID = LatLonGrid(Axis(26, -0.25, 69), Axis(284, 0.25, 73))
 
 
 def write_demo(folder: Path | str) -> list[Path]:
-    """Band 13 mesoscale scans, oldest first, then each hour's GFS step. Every call writes the same bytes, so a rerun adds nothing."""
+    """Band 13 mesoscale scans, then each hour's GFS step. The bytes never vary, so a rerun adds nothing."""
     grid = sector_around(_CENTRE_LAT, _CENTRE_LON)
     lat, lon = grid.places(np.arange(grid.y.size), np.arange(grid.x.size))
     scans = [

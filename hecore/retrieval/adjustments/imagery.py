@@ -35,5 +35,7 @@ def correct_imagery(seen: Observation, parameters: AdjustmentParameters) -> None
 
     if warms_limb or clears_ground:
         in_strips(correct, len(rows))
+    if view:
+        seen.notes["satellite_longitude"] = f"{view.view.longitude_deg:g}"
     if seen.applies("parallax", obstacle=obstacle) and view:
         correct_parallax(seen, view, parameters)

@@ -1,6 +1,5 @@
 """The Hydro-Estimator, step by step."""
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -87,13 +86,24 @@ def wide_radii(coldest_k: NDArray, pixel_km: float, parameters: HydroEstimatorPa
 
 def coldest_nearby_k(tb_k: NDArray, half_width: int) -> NDArray:
     """The minimum in a square, clipped at the image's edge, of the pixels that are not missing."""
-    square = np.ones((2 * half_width + 1,) * 2, np.uint8)
     coldest_k = np.empty_like(tb_k)
 
-    def fill(strip: slice) -> None:
-        top = max(strip.start - half_width, 0)
-        known_k = np.fmin(tb_k[top : strip.stop + half_width], np.float32(1000))
-        coldest_k[strip] = cv2.erode(known_k, square)[strip.start - top : strip.stop - top]
+    def along_rows(strip: slice) -> None:
+        coldest_k[strip] = _running_minimum(tb_k[strip].T, half_width).T
 
-    in_strips(fill, len(tb_k), 1400)
+    def along_columns(strip: slice) -> None:
+        coldest_k[:, strip] = _running_minimum(coldest_k[:, strip], half_width)
+
+    in_strips(along_rows, tb_k.shape[0], 32)
+    in_strips(along_columns, tb_k.shape[1], 32)
     return coldest_k
+
+
+def _running_minimum(values: NDArray, half_width: int) -> NDArray:
+    """Down the first axis. The window doubles at each pass, which beats SciPy's and OpenCV's filters."""
+    least = np.pad(values, ((half_width, half_width), (0, 0)), "edge")
+    covered, width = 1, 2 * half_width + 1
+    while covered < width:
+        step = min(covered, width - covered)
+        least, covered = np.fmin(least[:-step], least[step:]), covered + step
+    return least
