@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,22 @@ from numpy.typing import NDArray
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader, MemoryFile
 
-from hecore.errors import FileError
+from hecore.errors import FileError, InputError, OtherKindOfFile
+from hecore.formats.signature import Container, container_of
 from hecore.quality import Quality
+from hecore.times import as_utc
 from hecore.whole_files import writing
 
 RATE_UNITS, TOTAL_UNITS = "mm/h", "mm"
 FLAG_UNITS, OBSERVED_UNITS = "flags", "percent"
+SUMS_UNITS = "mm,s"
+_KINDS = {
+    RATE_UNITS: "a rain rate",
+    TOTAL_UNITS: "a total",
+    FLAG_UNITS: "a rate's quality",
+    OBSERVED_UNITS: "a total's quality",
+    SUMS_UNITS: "a period's sums",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,19 @@ class Raster:
     crs: str
     transform: Affine
     tags: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """All of a product's file but its pixels. A `str` for a path is a name of GDAL's, such as `/vsis3/…`."""
+
+    path: Path | str
+    crs: str
+    transform: Affine
+    shape: tuple[int, int]
+    tags: Mapping[str, str]
+    start: datetime
+    end: datetime
 
 
 def quality_path(path: Path) -> Path:
@@ -68,6 +92,47 @@ def open_raster(path: Path | str, **options: str) -> Iterator[DatasetReader]:
             yield dataset
     except RasterioError as error:
         raise FileError(path, f"is truncated or damaged ({error.__cause__ or error})") from error
+
+
+def read_header(path: Path | str, units: str | None = None) -> Header:
+    """Refuses a file that is no product, or that is not in these units."""
+    wanted = _KINDS[units] if units else "a hydroest product"
+    if isinstance(path, Path) and container_of(path) is not Container.TIFF:
+        if not path.stat().st_size:
+            raise FileError(path, "is empty")
+        raise OtherKindOfFile(path, f"is not {wanted}: it is no GeoTIFF")
+    with open_raster(path) as file:
+        tags, crs, transform, shape = file.tags(), file.crs, file.transform, file.shape
+    if lacking := [name for name in ("units", "algorithm", "start_time") if name not in tags]:
+        raise FileError(path, f"is not {wanted}: it lacks the tags {', '.join(lacking)}")
+    if units and tags["units"] != units:
+        raise FileError(path, f"is {_KINDS.get(tags['units'], 'in ' + tags['units'])}, not {wanted}")
+    if not crs or transform.b or transform.d or transform.a <= 0 or transform.e >= 0:
+        raise FileError(path, "is not a north-up map")
+    try:
+        start, end = as_utc(tags["start_time"]), as_utc(tags.get("end_time", tags["start_time"]))
+    except InputError as error:
+        raise FileError(path, f"has a bad tag: {error}") from error
+    return Header(path, crs.to_string(), transform, shape, tags, start, end)
+
+
+def read_values(path: Path | str) -> NDArray[np.float32]:
+    """Rain, with NaN for whatever is none: a copy made by another program may be packed, or have a fill value."""
+    with open_raster(path) as file:
+        values = file.read(1, out_dtype=np.float32)
+        nodata, scale, offset = file.nodata, file.scales[0], file.offsets[0]
+    if nodata is not None and not np.isnan(nodata):
+        values[values == nodata] = np.nan
+    if (scale, offset) != (1, 0):
+        values = values * np.float32(scale) + np.float32(offset)
+    values[values < 0] = np.nan
+    values[values == np.inf] = np.nan
+    return values
+
+
+def read_flags(path: Path | str) -> NDArray[np.uint8]:
+    with open_raster(path) as file:
+        return file.read(1, out_dtype=np.uint8)
 
 
 def _write(raster: Raster, band: NDArray, path: Path, tags: Mapping[str, str], overviews: str) -> None:

@@ -1,0 +1,1 @@
+"""Totals over time, and mosaics over space."""
