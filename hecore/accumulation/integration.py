@@ -148,7 +148,7 @@ def _add(
                 continue
             if moved_mm_h.size and not np.isnan(moved_mm_h[row, col]):
                 depth_mm[row, col] += moved_mm_h[row, col] * weights[last, 2] / _HOUR_S
-            elif rate or last_mm_h[row, col]:
+            elif rate + last_mm_h[row, col] > 0:
                 depth_mm[row, col] += (
                     last_mm_h[row, col] * weights[last, 0] + rate * weights[last, 1]
                 ) / _HOUR_S
@@ -162,6 +162,7 @@ def _hold(
 ) -> None:
     for row in range(last_scan.shape[0]):
         for col in range(last_scan.shape[1]):
-            if seconds := held[last_scan[row, col], 0]:
+            seconds = held[last_scan[row, col], 0]
+            if seconds > 0:
                 depth_mm[row, col] += last_mm_h[row, col] * seconds / _HOUR_S
                 observed_s[row, col] += np.uint32(seconds)
