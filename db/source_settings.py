@@ -1,0 +1,109 @@
+"""Where the live inputs are and how patiently they are fetched: the `[sources]` table of hydroest.toml."""
+
+import re
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, Field, ValidationInfo, field_validator
+
+AWS_REGION = "us-east-1"
+AWS_ENDPOINT = f"https://s3.{AWS_REGION}.amazonaws.com"
+
+_BUCKET = re.compile(r"[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]")
+_KEY = re.compile(r"[\w=+-][\w.=+-]*(/[\w=+-][\w.=+-]*)*", re.ASCII)
+_TIME = datetime(2025, 8, 1, tzinfo=UTC)
+# A template has to tell the first of these from each of the others.
+_TIMES = (_TIME, *(_TIME + timedelta(hours=hours) for hours in (6, 12, 24, 31 * 24, 365 * 24)))
+
+
+class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    endpoint: str | None = None  # None is AWS
+
+    goes_bucket: str = "noaa-goes{satellite}"
+    goes_folder: str = "ABI-L1b-Rad{sector}/{hour:%Y/%j/%H}"
+    # The day on which each satellite took up the post.
+    goes_east: dict[int, date] = {16: date(2017, 12, 18), 19: date(2025, 4, 7)}
+    goes_west: dict[int, date] = {17: date(2019, 2, 12), 18: date(2023, 1, 4)}
+    handover_days: float = Field(7, ge=0, le=366)
+
+    gfs_bucket: str = "noaa-gfs-bdp-pds"
+    gfs_keys: tuple[str, ...] = (
+        "gfs.{cycle:%Y%m%d/%H}/atmos/gfs.t{cycle:%H}z.pgrb2.0p25.f{step:03}",
+        "gfs.{cycle:%Y%m%d/%H}/products/atmos/grib2/0p25/gfs.t{cycle:%H}z.pres_a.0p25.f{step:03}.grib2",
+        "gfs.{cycle:%Y%m%d/%H}/gfs.t{cycle:%H}z.pgrb2.0p25.f{step:03}",
+    )
+
+    timeout_s: float = Field(30, gt=0, le=3600)  # of silence
+    attempts: int = Field(3, ge=1, le=20)
+    first_backoff_s: float = Field(1, ge=0, le=60)
+    cache_gb: float = Field(2, gt=0, le=1e6)
+
+    @property
+    def endpoint_url(self) -> str:
+        return AWS_ENDPOINT if self.endpoint is None else self.endpoint
+
+    @field_validator("endpoint")
+    @classmethod
+    def _is_an_address(cls, endpoint: str | None) -> str | None:
+        if endpoint is None:
+            return None
+        if "@" in endpoint:
+            raise ValueError("must hold no user or password: the buckets are read anonymously")
+        try:
+            is_sound = urlsplit(endpoint).hostname and urlsplit(endpoint).port != 0
+        except ValueError:
+            is_sound = False
+        if not is_sound or not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w.~/-]*)?", endpoint, re.ASCII):
+            raise ValueError("must be an address such as https://mirror.example.org:9000")
+        return endpoint.rstrip("/")
+
+    @field_validator("goes_bucket", "gfs_bucket")
+    @classmethod
+    def _is_a_bucket(cls, name: str, info: ValidationInfo) -> str:
+        filled = _filled(name, satellite=19) if info.field_name == "goes_bucket" else name
+        if not _BUCKET.fullmatch(filled):
+            raise ValueError("must be a bucket's name: 3 to 63 small letters, digits, dots and hyphens")
+        return name
+
+    @field_validator("goes_folder")
+    @classmethod
+    def _is_an_hours_folder(cls, template: str) -> str:
+        template = template.rstrip("/")
+        folders = {_key(template, satellite=19, sector="F", hour=hour) for hour in _TIMES}
+        if len(folders) < len(_TIMES):
+            raise ValueError("must give each hour a folder of its own, as {hour:%Y/%j/%H} does")
+        return template
+
+    @field_validator("gfs_keys")
+    @classmethod
+    def _are_steps_keys(cls, templates: tuple[str, ...]) -> tuple[str, ...]:
+        if not templates:
+            raise ValueError("must hold at least one template")
+        for template in templates:
+            keys = {_key(template, cycle=cycle, step=step) for cycle in _TIMES for step in (0, 1)}
+            if len(keys) < 2 * len(_TIMES):
+                raise ValueError(f"{template!r} must name the cycle's day and hour, and the step")
+        return templates
+
+    @field_validator("goes_east", "goes_west")
+    @classmethod
+    def _is_a_succession(cls, since: dict[int, date]) -> dict[int, date]:
+        if not since or len(set(since.values())) < len(since) or not all(16 <= n <= 99 for n in since):
+            raise ValueError("must give each satellite from 16 up a day of its own, as {19 = 2025-04-07}")
+        return since
+
+
+def _filled(template: str, **values: Any) -> str:
+    try:
+        return template.format(**values)
+    except (KeyError, IndexError, ValueError, AttributeError, TypeError):
+        names = ", ".join(f"{{{name}}}" for name in values)
+        raise ValueError(f"{template!r} cannot be filled in: it may use {names}") from None
+
+
+def _key(template: str, **values: Any) -> str:
+    key = _filled(template, **values)
+    if not _KEY.fullmatch(key):
+        raise ValueError(f"{template!r} gives {key!r}, which is not a key in a bucket")
+    return key

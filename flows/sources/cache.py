@@ -1,0 +1,101 @@
+"""A bounded folder of downloads, shared by processes. A file's modification time is its last use."""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from uuid import uuid4
+
+from db.errors import SetupError
+
+# Ours: longer than a scan takes from its download to its product.
+IN_USE_S = 600
+_DRAFT = ".part"
+
+
+class DownloadCache:
+    def __init__(self, folder: Path, limit_bytes: int) -> None:
+        self.folder, self.limit_bytes = folder, limit_bytes
+
+    def get(self, name: str) -> Path | None:
+        """The file, which then stays for at least `IN_USE_S`."""
+        with self._locked():
+            try:
+                os.utime(self.folder / name)
+            except FileNotFoundError:
+                return None
+        return self.folder / name
+
+    def names(self) -> list[str]:
+        """Does not count as a use."""
+        with self._locked():
+            return [path.name for path in self.folder.iterdir() if path.suffix != _DRAFT]
+
+    @contextmanager
+    def adding(self, name: str) -> Iterator[Path]:
+        """Yield a draft to write, which becomes the file if the block succeeds."""
+        self.trim()
+        draft = self.folder / f".{uuid4().hex}{_DRAFT}"
+        with self._as_setup_error(), ExitStack() as stack:
+            with self._locked():
+                stack.callback(draft.unlink, missing_ok=True)
+                # The lock dies with its process, which is how a sweep knows an abandoned draft.
+                held = stack.enter_context(draft.open("xb"))
+                fcntl.flock(held, fcntl.LOCK_EX)
+            yield draft
+            os.fsync(held.fileno())
+            with self._locked():
+                os.utime(draft)
+                draft.replace(self.folder / name)
+        self.trim()
+
+    def discard(self, path: Path) -> None:
+        """Forget a file that proved bad. One that is not the cache's is left alone."""
+        if path.parent.resolve() == self.folder.resolve():
+            with self._locked():
+                path.unlink(missing_ok=True)
+
+    def trim(self) -> None:
+        """Sweep abandoned drafts, then remove the least recently used files down to the limit."""
+        with self._locked():
+            files = []
+            for path in self.folder.iterdir():
+                with suppress(FileNotFoundError):
+                    if path.suffix == _DRAFT:
+                        _sweep(path)
+                    elif path.is_file():
+                        status = path.stat()
+                        files.append((status.st_mtime, status.st_size, path))
+            excess_bytes = sum(size for _, size, _ in files) - self.limit_bytes
+            for used_at, size, path in sorted(files):
+                # A use far in the future is a clock that was set back.
+                if excess_bytes > 0 and abs(time.time() - used_at) > IN_USE_S:
+                    path.unlink(missing_ok=True)
+                    excess_bytes -= size
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        # The folder itself is the lock: taking it needs no room on the disk.
+        with self._as_setup_error():
+            self.folder.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(self.folder, os.O_RDONLY)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+                yield
+            finally:
+                os.close(descriptor)
+
+    @contextmanager
+    def _as_setup_error(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise SetupError(f"{self.folder}: cannot keep downloads: {error.strerror}") from error
+
+
+def _sweep(draft: Path) -> None:
+    with draft.open("rb") as file, suppress(BlockingIOError):
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        draft.unlink()

@@ -1,0 +1,168 @@
+"""GFS steps in NOAA's bucket, cut down to the messages that retrievals use."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from db.source_settings import SourceSettings
+from flows.inputs import InputFile
+from flows.sources.bucket import BrokenFile, Bucket, SourceError, Unreachable
+from flows.sources.cache import DownloadCache
+from flows.sources.gfs_index import ByteRange, merged, parse_index, select
+from hecore.errors import FileError, InputError
+from hecore.times import as_utc
+
+MAX_AGE = timedelta(hours=24)
+_HOUR = timedelta(hours=1)
+_CYCLE_HOURS = 6
+# These are ours. An index is about 40 kB, and a message about 1 MB.
+_MAX_INDEX_BYTES = 4_000_000
+_MAX_RANGE_BYTES = 200_000_000
+_RANGES_AT_ONCE = 4
+_KEPT_BY_A_LOOK = 3
+
+_CACHED_NAME = re.compile(r"gfs\.(\d{10})\.f(\d{3})\.\w+\.grib2")
+
+
+class Forecast(BaseModel, frozen=True):
+    file: InputFile
+    cycle: datetime
+    valid_time: datetime
+
+
+class GfsArchive:
+    def __init__(
+        self,
+        settings: SourceSettings,
+        cache: DownloadCache,
+        clock: Callable[[], datetime] = lambda: datetime.now(UTC),
+    ) -> None:
+        self._settings, self._cache, self._clock = settings, cache, clock
+
+    def fetch(self, time: datetime) -> Forecast | None:
+        """The hourly step nearest `time`, from the newest cycle that has it whole. None if none has it yet."""
+        valid_time = (as_utc(time) + _HOUR / 2).replace(minute=0, second=0, microsecond=0)
+        failures: list[SourceError] = []
+        for cycle in self._cycles(valid_time):
+            places = self._places(cycle, valid_time)
+            for forecast in places.values():
+                if self._cache.get(forecast.file.path.name):
+                    return forecast
+            for key, forecast in places.items():
+                try:
+                    if self._download(key, forecast):
+                        return forecast
+                except Unreachable:
+                    raise
+                except SourceError as error:
+                    failures.append(error)
+                    if not isinstance(error, BrokenFile):
+                        break
+        if failures:
+            raise failures[0]
+        return None
+
+    def cached(self, time: datetime) -> list[Forecast]:
+        """Those at hand that are valid within 24 hours of `time`: nearest first, then the newest cycle.
+
+        Only the first three count as used, or a day of steps would never leave the cache.
+        """
+        time, found = as_utc(time), []
+        for name in self._cache.names():
+            if parts := _CACHED_NAME.fullmatch(name):
+                cycle = datetime.strptime(parts[1], "%Y%m%d%H").replace(tzinfo=UTC)
+                valid_time = cycle + int(parts[2]) * _HOUR
+                if abs(valid_time - time) <= MAX_AGE:
+                    places = self._places(cycle, valid_time).values()
+                    found += [forecast for forecast in places if forecast.file.path.name == name]
+        found.sort(key=lambda each: (abs(each.valid_time - time), time - each.cycle, time - each.valid_time))
+        best, rest = found[:_KEPT_BY_A_LOOK], found[_KEPT_BY_A_LOOK:]
+        return [forecast for forecast in best if self._cache.get(forecast.file.path.name)] + rest
+
+    @cached_property
+    def _bucket(self) -> Bucket:
+        return Bucket(self._settings.gfs_bucket, self._settings)
+
+    def _cycles(self, valid_time: datetime) -> Iterator[datetime]:
+        cycle = valid_time.replace(hour=valid_time.hour // _CYCLE_HOURS * _CYCLE_HOURS)
+        while valid_time - cycle <= MAX_AGE:
+            if cycle <= self._clock():
+                yield cycle
+            cycle -= _CYCLE_HOURS * _HOUR
+
+    def _places(self, cycle: datetime, valid_time: datetime) -> dict[str, Forecast]:
+        """Each key that the step may have, and what it would become here."""
+        step, places = (valid_time - cycle) // _HOUR, {}
+        for template in self._settings.gfs_keys:
+            key = template.format(cycle=cycle, step=step)
+            uri = f"s3://{self._settings.gfs_bucket}/{key}"
+            name = f"gfs.{cycle:%Y%m%d%H}.f{step:03}.{hashlib.sha256(uri.encode()).hexdigest()[:8]}.grib2"
+            file = InputFile(path=self._cache.folder / name, uri=uri)
+            places[key] = Forecast(file=file, cycle=cycle, valid_time=valid_time)
+        return places
+
+    def _download(self, key: str, forecast: Forecast) -> bool:
+        """False if the file or its index is not there yet."""
+        index = self._bucket.read(f"{key}.idx", at_most_bytes=_MAX_INDEX_BYTES)
+        if index is None:
+            return False
+        messages = _used_messages(index, forecast)
+
+        def read(part: ByteRange) -> bytes | None:
+            return self._bucket.read_range(key, *part, at_most_bytes=_MAX_RANGE_BYTES)
+
+        with ThreadPoolExecutor(_RANGES_AT_ONCE) as pool:
+            parts = list(pool.map(read, merged(messages.values())))
+        if None in parts:
+            return False
+        with self._cache.adding(forecast.file.path.name) as draft:
+            with draft.open("wb") as file:
+                file.writelines(filter(None, parts))
+            _check(draft, messages, forecast)
+        return True
+
+
+def _used_messages(index: bytes, forecast: Forecast) -> dict[tuple[str, str], ByteRange]:
+    # Imported here, because it loads GDAL, which an idle poll does not need.
+    from hecore.formats.gfs import REQUIRED, USED
+
+    uri, step = f"{forecast.file.uri}.idx", (forecast.valid_time - forecast.cycle) // _HOUR
+    try:
+        messages = select(parse_index(index.decode("ascii", "replace")), USED, forecast.cycle, step)
+    except InputError as error:
+        raise BrokenFile(uri, str(error)) from error
+    if missing := [quantity for quantity in REQUIRED if quantity not in messages]:
+        others = f" and {len(missing) - 1} more" if missing[1:] else ""
+        raise BrokenFile(uri, f"the index lacks {missing[0]}{others}")
+    return messages
+
+
+def _check(path: Path, messages: Mapping[tuple[str, str], ByteRange], forecast: Forecast) -> None:
+    """An index can be out of step with its file: believe only the messages' own headers."""
+    from hecore.formats.gfs import quantity_of
+    from hecore.formats.grib import list_fields
+
+    try:
+        fields = list_fields(path)
+    except FileError as error:
+        raise BrokenFile(forecast.file.uri, "its index does not point at whole GRIB2 messages") from error
+    offsets = sorted({field.offset for field in fields})
+    starts = sorted({message.start for message in messages.values()})
+    if len(offsets) != len(starts):
+        raise BrokenFile(forecast.file.uri, "its index does not list every message")
+    start_at, lead = dict(zip(offsets, starts, strict=True)), forecast.valid_time - forecast.cycle
+    held = {
+        (start_at[field.offset], quantity_of(field))
+        for field in fields
+        if (field.reference_time, field.lead) == (forecast.cycle, lead)
+    }
+    for (name, level), message in messages.items():
+        if (message.start, (name, level)) not in held:
+            cause = f"the message at byte {message.start:,} is not this step's {name} at {level}"
+            raise BrokenFile(forecast.file.uri, cause)

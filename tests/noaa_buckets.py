@@ -1,0 +1,217 @@
+"""NOAA's buckets on moto's server, behind a loopback front that logs requests and can misbehave.
+
+Outside pytest: `with NoaaBuckets(moto_endpoint) as noaa: ...`.
+"""
+
+import re
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+from uuid import uuid4
+
+import httpx
+import pytest
+
+from db.source_settings import SourceSettings
+
+GFS_BUCKET = "noaa-gfs-bdp-pds"
+BUCKETS = (*(f"noaa-goes{number}" for number in (16, 17, 18, 19)), GFS_BUCKET)
+GFS_KEYS = {
+    "v15": "gfs.{day}/{hour}/gfs.t{hour}z.pgrb2.0p25.f{step}",
+    "v16": "gfs.{day}/{hour}/atmos/gfs.t{hour}z.pgrb2.0p25.f{step}",
+    "v17": "gfs.{day}/{hour}/products/atmos/grib2/0p25/gfs.t{hour}z.pres_a.0p25.f{step}.grib2",
+}
+FAULTS = (
+    *("403", "500", "503"),
+    "stall",  # half of the body, then silence
+    "silence",  # no answer at all
+    "cut",  # half of the body, then the connection closes
+    "short",  # half of the body, with a Content-Length to match
+    "ignore-range",
+)
+_PASSED_ON = ("content-type", "content-range", "etag", "last-modified")
+
+
+class Request(NamedTuple):
+    """`target` is /bucket/key, or /bucket?list-type=2&prefix=... with its escapes undone."""
+
+    target: str
+    range: str | None
+    fault: str | None
+    signed: bool
+
+    @property
+    def is_listing(self):
+        return "list-type=" in self.target
+
+
+@dataclass
+class _Fault:
+    kind: str
+    matching: str
+    times: int | None
+    on: str | None
+
+    def applies(self, request):
+        kinds = {"listing" if request.is_listing else "key", "range" if request.range else None, None}
+        return self.times != 0 and self.matching in request.target and self.on in kinds
+
+
+class NoaaBuckets:
+    def __init__(self, s3_endpoint):
+        assert urlsplit(s3_endpoint).hostname == "127.0.0.1"
+        self.requests: list[Request] = []
+        self._moto = httpx.Client(base_url=s3_endpoint, trust_env=False, timeout=120)
+        # moto's buckets outlive a test, so each set has its own, which the front knows by NOAA's names.
+        self._suffix = uuid4().hex[:12]
+        self._faults, self._uris, self._lock, self._healed = [], set(), threading.Lock(), threading.Event()
+        self._front = _Server(("127.0.0.1", 0), _Front)
+        self._front.buckets = self
+        self.endpoint = f"http://127.0.0.1:{self._front.server_port}"
+
+    def __enter__(self):
+        for bucket in BUCKETS:
+            self._moto.put(self._behind(bucket), headers={"x-amz-acl": "public-read"}).raise_for_status()
+        threading.Thread(target=self._front.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.heal()
+        self._front.shutdown()
+        self._front.server_close()
+        # moto holds every file until it is deleted.
+        for uri in list(self._uris):
+            self.remove(uri)
+        self._moto.close()
+
+    def settings(self, **changes):
+        """Settings that name these buckets, and do not wait between attempts."""
+        return SourceSettings(**{"endpoint": self.endpoint, "first_backoff_s": 0, **changes})
+
+    def put(self, uri, content):
+        headers = {"x-amz-acl": "public-read", "content-type": "application/octet-stream"}
+        self._moto.put(self._behind(uri), content=content, headers=headers).raise_for_status()
+        self._uris.add(uri)
+        return uri
+
+    def put_scan(self, path, content=None):
+        """File an ABI file by its name, or `content` under that name. Returns the URI."""
+        name = Path(path).name
+        parts = re.search(r"(ABI-L1b-Rad[FCM]).*_G(\d\d)_s(\d{4})(\d{3})(\d\d)", name)
+        product, satellite, *folders = parts.groups()
+        uri = f"s3://noaa-goes{satellite}/{product}/{'/'.join(folders)}/{name}"
+        return self.put(uri, Path(path).read_bytes() if content is None else content)
+
+    def put_gfs(self, path, layout="v16"):
+        """File a GRIB2 file by its contents, and then its index, at the returned URI + ".idx"."""
+        from hecore.formats.grib import INSTANT, list_fields
+
+        first = next(field for field in list_fields(Path(path)) if field.template == INSTANT)
+        cycle, step = first.reference_time, first.lead // timedelta(hours=1)
+        key = GFS_KEYS[layout].format(day=f"{cycle:%Y%m%d}", hour=f"{cycle:%H}", step=f"{step:03}")
+        uri = self.put(f"s3://{GFS_BUCKET}/{key}", Path(path).read_bytes())
+        self.put(f"{uri}.idx", index_of(path).encode())
+        return uri
+
+    def remove(self, uri):
+        # moto lets only a request that names some account delete.
+        headers = {"authorization": "AWS test:test"}
+        self._moto.delete(self._behind(uri), headers=headers).raise_for_status()
+        self._uris.discard(uri)
+
+    def fail(self, kind, matching="", *, times=None, on=None):
+        """Spoil requests whose target holds `matching`: the next `times`, or all until `heal`.
+
+        `on` narrows them to "listing", "key" or "range" requests.
+        """
+        assert str(kind) in FAULTS and on in (None, "listing", "key", "range")
+        with self._lock:
+            self._faults.append(_Fault(str(kind), matching.removeprefix("s3:/"), times, on))
+
+    def heal(self):
+        """End every fault, and drop the connections that are stalled."""
+        with self._lock:
+            self._faults.clear()
+            self._healed.set()
+            self._healed = threading.Event()
+
+    def _behind(self, target):
+        return re.sub(r"^(?:s3://|/)?([^/?]+)", rf"/\1-{self._suffix}", target)
+
+    def _admit(self, request):
+        with self._lock:
+            fault = next((fault for fault in self._faults if fault.applies(request)), None)
+            if fault and fault.times is not None:
+                fault.times -= 1
+            self.requests.append(request._replace(fault=fault and fault.kind))
+            return fault and fault.kind, self._healed
+
+
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 64
+
+
+class _Front(BaseHTTPRequestHandler):
+    def do_GET(self):
+        noaa, wanted = self.server.buckets, self.headers["Range"]
+        fault, healed = noaa._admit(
+            Request(unquote(self.path), wanted, None, "Authorization" in self.headers)
+        )
+        if fault == "silence":
+            healed.wait()
+            return
+        if fault and fault.isdigit():
+            answer = httpx.Response(int(fault), text="<Error><Code>Injected</Code></Error>")
+        else:
+            headers = {"Range": wanted} if wanted and fault != "ignore-range" else {}
+            answer = noaa._moto.get(noaa._behind(self.path), headers=headers)
+        body = answer.content
+        sent = body[: len(body) // 2] if fault in ("stall", "cut", "short") else body
+        with suppress(ConnectionError):
+            self.send_response(answer.status_code)
+            for name in _PASSED_ON:
+                if name in answer.headers:
+                    self.send_header(name, answer.headers[name])
+            self.send_header("Content-Length", str(len(sent if fault == "short" else body)))
+            self.send_header("Connection", "close")
+            self.end_headers()
+            self.wfile.write(sent)
+        if fault == "stall":
+            healed.wait()
+
+    def log_message(self, *_):
+        pass
+
+
+def index_of(path):
+    """A GRIB2 file's inventory in wgrib2's form. What we have no name for goes by its codes."""
+    from hecore.formats.gfs import quantity_of
+    from hecore.formats.grib import INSTANT, list_fields
+
+    fields, lines, number = list_fields(Path(path)), [], 0
+    shared = {field.offset for field in fields if field.band > 1}
+    for field in fields:
+        number += field.band == 1
+        label = f"{number}.{field.band}" if field.offset in shared else number
+        name, level = quantity_of(field) or (
+            "var{}_{}_{}".format(*field.parameter),
+            f"level {field.level_type}",
+        )
+        hours = (field.lead or timedelta(0)) // timedelta(hours=1)
+        step = f"{hours} hour fcst" if hours else "anl"
+        if field.template != INSTANT:
+            step = f"{hours}-{hours + 6} hour ave fcst"
+        lines.append(f"{label}:{field.offset}:d={field.reference_time:%Y%m%d%H}:{name}:{level}:{step}:\n")
+    return "".join(lines)
+
+
+@pytest.fixture
+def noaa(s3_endpoint):
+    """Empty buckets. Give `noaa.endpoint` to the settings, or to HYDROEST_SOURCE_ENDPOINT."""
+    with NoaaBuckets(s3_endpoint) as buckets:
+        yield buckets
