@@ -3,18 +3,20 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 from uuid import UUID, uuid4
 
-from sqlalchemy import Engine, func, select
+from sqlalchemy import Engine, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
+from db.errors import SetupError
 from db.store import ProductStore
-from db.tables import LineageEdge, Product, SourceFile
+from db.tables import LineageEdge, LooseFile, Product, SourceFile
 
 
 @dataclass(frozen=True)
@@ -86,38 +88,62 @@ def is_wanted(engine: Engine, recipe: Recipe) -> bool:
 
 
 def publish(
-    engine: Engine, store: ProductStore, recipe: Recipe, description: Description, raster: Path, quality: Path
+    engine: Engine,
+    store: ProductStore,
+    recipe: Recipe,
+    description: Description,
+    raster: Path,
+    quality: Path,
+    sums: Path | None = None,
 ) -> int | None:
     """Store the files, then commit the rows. Returns the new id, or None if the slot needs nothing.
 
-    A crash between the two leaves files that no row names, and that are never served.
+    A crash between the two leaves files that no product names. They are never served, and retention deletes them.
     """
     slot = recipe.slot
     period = f"{slot.period_hours}h" if slot.period_hours else "rate"
     # The random part keeps two runs of one slot from writing one file.
     name = f"{slot.domain}_{slot.algorithm}_{period}_{slot.time:%Y%m%dT%H%M%SZ}_{uuid4().hex[:8]}"
     stem = f"{slot.domain}/{slot.algorithm}/{period}/{slot.time:%Y/%m/%d}/{name}"
+    files = [file for file in (quality, sums, raster) if file is not None]
     product = Product(
         **asdict(slot),
         **{name: value for name, value in vars(description).items() if name != "tags"},
         store_key=f"{stem}.tif",
         quality_key=f"{stem}.quality.tif",
-        size_bytes=raster.stat().st_size + quality.stat().st_size,
+        sums_key=sums and f"{stem}.sums.tif",
+        size_bytes=sum(file.stat().st_size for file in files),
         recipe=recipe.fingerprint,
         input_rank=[float(part) for part in recipe.input_rank],
         parameters={**description.tags, **recipe.parameters},
     )
-    store.put(product.quality_key, quality)
-    store.put(product.store_key, raster)
+    keys = product.keys
+    with Session(engine) as session, session.begin():
+        session.add_all(LooseFile(store_key=key) for key in keys)
+    try:
+        for key, file in zip(keys, files, strict=True):
+            store.put(key, file)
+    except Exception:
+        # On a full disk, each failed attempt would otherwise make things worse for an hour.
+        with suppress(Exception):
+            _discard(store, keys)
+        raise
     with Session(engine) as session, session.begin():
         slot_name = f"{slot.domain} {slot.algorithm} {period} {slot.time.timestamp()}"
         session.execute(select(func.pg_advisory_xact_lock(func.hashtext(slot_name))))
+        claim = delete(LooseFile).where(LooseFile.store_key.in_(keys)).returning(LooseFile.store_key)
+        if len(session.scalars(claim).all()) != len(keys):
+            raise SetupError(f"{name} took so long to publish that retention deleted its files")
         versions = _versions(session, slot)
         if _improves_on(versions, recipe):
             return _add_version(session, versions, product, recipe)
-    store.delete(product.store_key)
-    store.delete(product.quality_key)
+        _discard(store, keys)
     return None
+
+
+def _discard(store: ProductStore, keys: list[str]) -> None:
+    for key in keys:
+        store.delete(key)
 
 
 def _versions(session: Session, slot: Slot) -> list[Product]:

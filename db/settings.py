@@ -15,6 +15,7 @@ class Settings(BaseSettings):
     home: Path = Field(default_factory=lambda: user_data_path("hydroest"))
     database_url: SecretStr | None = None
     store_url: str | None = None
+    config: Path | None = None
 
     @field_validator("home")
     @classmethod
@@ -24,6 +25,14 @@ class Settings(BaseSettings):
     @property
     def gfs_cache(self) -> Path:
         return self.home / "cache" / "gfs"
+
+    @property
+    def downloads(self) -> Path:
+        return self.home / "cache" / "downloads"
+
+    @property
+    def scratch(self) -> Path:
+        return self.home / "cache" / "scratch"
 
     @property
     def store_location(self) -> str:

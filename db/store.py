@@ -1,5 +1,6 @@
 """The product store: a folder, or an S3 bucket."""
 
+import glob
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,6 +9,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 import obstore
+from obstore.exceptions import BaseError
 from obstore.store import LocalStore, S3Store
 
 from db.errors import SetupError
@@ -38,7 +40,12 @@ class ProductStore:
             )
 
     def put(self, key: str, file: Path) -> None:
-        obstore.put(self._objects, key, file)
+        try:
+            obstore.put(self._objects, key, file)
+        except (BaseError, OSError) as error:
+            raise SetupError(
+                f"{self._gdal_root}: cannot store {key}: {str(error).splitlines()[0]}"
+            ) from error
         if self._folder is not None:
             # The catalogue's commit survives a power cut, so the file that it names must too.
             for path in (self._folder / key, (self._folder / key).parent):
@@ -49,6 +56,10 @@ class ProductStore:
                     os.close(descriptor)
 
     def delete(self, key: str) -> None:
+        if self._folder is not None:
+            # What obstore was writing when its process was killed.
+            for draft in (self._folder / key).parent.glob(f"{glob.escape(Path(key).name)}#*"):
+                draft.unlink(missing_ok=True)
         with suppress(FileNotFoundError):
             obstore.delete(self._objects, key)
 

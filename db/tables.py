@@ -58,6 +58,7 @@ class Product(Base):
         UniqueConstraint(*SLOT_COLUMNS, "version", name="products_slot_version"),
         Index("products_current", *SLOT_COLUMNS, unique=True, postgresql_where=text("superseded_at IS NULL")),
         Index("products_time", "time"),
+        Index("products_stored", "published_at", postgresql_where=text("removed_at IS NULL")),
     )
 
     id: Mapped[int] = mapped_column(Identity(), primary_key=True)
@@ -89,6 +90,11 @@ class Product(Base):
     published_at: Mapped[datetime] = mapped_column(server_default=func.clock_timestamp())
     superseded_at: Mapped[datetime | None]
     removed_at: Mapped[datetime | None]  # the files are gone; the row and its lineage stay
+    sums_key: Mapped[str | None]  # what longer totals add up; only an hour's total has it
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for key in (self.quality_key, self.sums_key, self.store_key) if key is not None]
 
 
 class LineageEdge(Base):
@@ -112,3 +118,58 @@ class LineageEdge(Base):
     role: Mapped[str]
     source_file_id: Mapped[int | None] = mapped_column(ForeignKey("source_files.id"), index=True)
     parent_product_id: Mapped[int | None] = mapped_column(ForeignKey("products.id"), index=True)
+
+
+class LooseFile(Base):
+    """A stored file that no product needs: not yet, or no longer. Retention deletes only these."""
+
+    __tablename__ = "loose_files"
+
+    store_key: Mapped[str] = mapped_column(primary_key=True)
+    noted_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+
+class SettledScan(Base):
+    """A scan in the bucket has given all that it can with these inputs."""
+
+    __tablename__ = "settled_scans"
+
+    domain: Mapped[str] = mapped_column(primary_key=True)
+    time: Mapped[datetime] = mapped_column(primary_key=True)
+    inputs: Mapped[str]
+    gfs_gap_s: Mapped[float]  # from the forecast's valid time; infinite if there was none
+    settled_at: Mapped[datetime]
+
+
+class SourceCheck(Base):
+    """The last look at a bucket."""
+
+    __tablename__ = "source_checks"
+
+    source: Mapped[str] = mapped_column(primary_key=True)
+    checked_at: Mapped[datetime]
+    newest_time: Mapped[datetime | None]
+    error: Mapped[str | None]
+
+
+class Failure(Base):
+    """A file or a flow whose last attempt did not succeed. An attempt under way, or killed, has no reason."""
+
+    __tablename__ = "failures"
+
+    domain: Mapped[str] = mapped_column(primary_key=True)  # empty for what serves all domains
+    subject: Mapped[str] = mapped_column(primary_key=True)
+    attempts: Mapped[int]
+    reason: Mapped[str | None]
+    last_at: Mapped[datetime]
+
+
+class Alert(Base):
+    """A series that is late now."""
+
+    __tablename__ = "alerts"
+
+    subject: Mapped[str] = mapped_column(primary_key=True)
+    since: Mapped[datetime]
+    announced: Mapped[bool]  # as a Prefect event
+    delivered: Mapped[bool]  # to the webhook

@@ -1,24 +1,37 @@
 """Publish what a folder holds."""
 
 import logging
+from functools import partial
 from pathlib import Path
 
 from prefect import flow
 from prefect.states import State
 
-from flows.report import report_of
+from flows.liveness import FLOW_PREFIX
+from flows.report import Report, report_of
+from flows.runs import reported
 from flows.scans import process_scan
 from flows.survey import survey
+from flows.totals import publish_totals
+from flows.totals_plan import ends_touched_by
 from hecore.times import iso
 
 logger = logging.getLogger(__name__)
 
 
-@flow(name="ingest", flow_run_name="ingest {folder.name}", persist_result=False)
+@flow(name=f"{FLOW_PREFIX}ingest", flow_run_name="ingest {folder.name}", persist_result=False)
 def ingest_folder(folder: Path, algorithms: list[str]) -> State:
-    """Publish every scan in a folder, newest first. One bad file stops no other."""
-    jobs, report = survey(folder, algorithms)
+    """Publish every scan in a folder, newest first, and then their totals. One bad file stops no other."""
+    return reported("ingest", partial(_ingest, folder, algorithms), scheduled=False)
+
+
+def _ingest(folder: Path, algorithms: list[str], report: Report) -> None:
+    jobs, surveyed = survey(folder, algorithms)
+    report.add(surveyed)
     for number, job in enumerate(jobs, 1):
         logger.info("Scan %d of %d: %s %s", number, len(jobs), job.domain, iso(job.start))
-        report.add(report_of(process_scan(job, return_state=True), str(job.imagery[0].path)))
-    return report.as_state()
+        report.add(report_of(process_scan(job, return_state=True), job.imagery[0].name))
+    for domain in dict.fromkeys(job.domain for job in jobs):
+        ends = ends_touched_by(job.start for job in jobs if job.domain == domain)
+        for algorithm in algorithms:
+            publish_totals(domain, algorithm, ends, report)

@@ -21,6 +21,11 @@ class InputFile(BaseModel, frozen=True):
     def local(cls, path: Path) -> "InputFile":
         return cls(path=path, uri=path.absolute().as_uri())
 
+    @property
+    def name(self) -> str:
+        """As its user knows it."""
+        return str(self.path) if self.uri.startswith("file:") else self.uri
+
     def as_source(self, role: str, kind: str, details: Mapping[str, Any]) -> Source:
         try:
             with self.path.open("rb") as file:

@@ -1,6 +1,8 @@
 """Put a finished raster in the store and the catalogue."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from uuid import UUID
 
@@ -9,6 +11,7 @@ from rasterio.transform import array_bounds
 
 from db.connection import catalogue
 from db.publishing import Description, Recipe, publish
+from db.settings import Settings
 from db.store import product_store
 from hecore.formats.cog import Raster, quality_path, write_cogs
 from hecore.rate_maps import CODE_VERSION
@@ -16,7 +19,15 @@ from hecore.statistics import Statistics
 from hecore.times import as_utc
 
 
-def publish_raster(raster: Raster, recipe: Recipe) -> int | None:
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """In the home, where retention finds what a killed run leaves."""
+    Settings().scratch.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=Settings().scratch) as folder:
+        yield Path(folder)
+
+
+def publish_raster(raster: Raster, recipe: Recipe, sums: Path | None = None) -> int | None:
     """The new product's id, or None if another run has published it meanwhile."""
     west, south, east, north = (
         round(edge, 6) for edge in array_bounds(*raster.values.shape, raster.transform)
@@ -38,7 +49,7 @@ def publish_raster(raster: Raster, recipe: Recipe) -> int | None:
         flow_run_id=UUID(flow_run.id),
         tags=raster.tags,
     )
-    with tempfile.TemporaryDirectory(prefix="hydroest-") as folder:
-        path = Path(folder, "product.tif")
+    with scratch_folder() as folder:
+        path = folder / "product.tif"
         write_cogs(raster, path, quality_path(path))
-        return publish(catalogue(), product_store(), recipe, description, path, quality_path(path))
+        return publish(catalogue(), product_store(), recipe, description, path, quality_path(path), sums)

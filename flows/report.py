@@ -6,29 +6,37 @@ from pydantic import BaseModel
 from db.publishing import Slot
 from hecore.times import iso
 
+_LONGEST_REASON = 400
+
 
 class Report(BaseModel):
-    """Each list holds a line for each product or file."""
+    """Each list holds a line for each product or file. `bad_files` gives the cause for each URI that is at fault."""
 
     published: list[str] = []
+    product_ids: list[int] = []
     unchanged: int = 0
     skipped: list[str] = []
     failed: list[str] = []
+    bad_files: dict[str, str] = {}
+    notes: list[str] = []
 
     def record(self, slot: Slot, product_id: int | None) -> None:
         if product_id is None:
             self.unchanged += 1
-        else:
-            what = f"{slot.period_hours}-hour total" if slot.period_hours else "rate"
-            self.published.append(
-                f"{slot.domain} {slot.algorithm} {what} {iso(slot.time)} as product {product_id}"
-            )
+            return
+        what = f"{slot.period_hours}-hour total" if slot.period_hours else "rate"
+        self.published.append(
+            f"{slot.domain} {slot.algorithm} {what} {iso(slot.time)} as product {product_id}"
+        )
+        self.product_ids.append(product_id)
 
     def add(self, other: "Report") -> None:
         self.published += other.published
+        self.product_ids += other.product_ids
         self.unchanged += other.unchanged
-        self.skipped += other.skipped
+        self.skipped += [line for line in other.skipped if line not in self.skipped]
         self.failed += [line for line in other.failed if line not in self.failed]
+        self.bad_files |= other.bad_files
 
     @property
     def summary(self) -> str:
@@ -40,13 +48,22 @@ class Report(BaseModel):
     def as_state(self) -> State:
         """Failed, with the first reason where an operator sees it, if anything failed."""
         if self.failed:
-            return Failed(message=f"{self.summary}: {self.failed[0]}", data=self)
-        return Completed(message=self.summary, data=self)
+            return Failed(message=f"{self.failed[0]} ({self.summary})", data=self)
+        return Completed(message="; ".join(self.notes) or self.summary, data=self)
+
+
+def first_line(error: BaseException) -> str:
+    """A database error goes on to repeat its whole statement."""
+    lines = str(getattr(error, "orig", None) or error).strip().splitlines()
+    return lines[0][:_LONGEST_REASON] if lines else type(error).__name__
+
+
+def outcome_of(state: State) -> Report | BaseException:
+    result = state.result(raise_on_failure=False)
+    return result if isinstance(result, Report | BaseException) else RuntimeError(state.message)
 
 
 def report_of(state: State, subject: str = "the run") -> Report:
     """A run that raised has no report of its own: its exception becomes one."""
-    result = state.result(raise_on_failure=False)
-    if isinstance(result, Report):
-        return result
-    return Report(failed=[f"{subject}: {str(state.message).splitlines()[0]}"])
+    outcome = outcome_of(state)
+    return outcome if isinstance(outcome, Report) else Report(failed=[f"{subject}: {first_line(outcome)}"])

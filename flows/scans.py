@@ -11,6 +11,7 @@ from db.connection import catalogue
 from db.publishing import Recipe, Slot, Source, is_wanted
 from db.settings import Settings
 from flows.inputs import InputFile
+from flows.liveness import FLOW_PREFIX, alive
 from flows.publication import publish_raster
 from flows.report import Report
 from hecore.atmosphere.forecast import best_first, covers, is_stale, rank_of_step
@@ -19,6 +20,7 @@ from hecore.formats.gfs import GfsStep, gfs_steps
 from hecore.formats.image import Image
 from hecore.formats.imagery import Scan, into_scans, list_images, rank_of
 from hecore.geometry.box import Box
+from hecore.geometry.coordinates import pixels_in
 from hecore.rate_maps import RateRequest, rate_map
 from hecore.retrieval.algorithms import algorithm_named
 from hecore.retrieval.previous import is_just_before
@@ -40,12 +42,15 @@ class ScanJob(BaseModel, frozen=True):
         return next(file for file in (*self.imagery, *self.forecasts) if file.path == path)
 
 
-@flow(name="scan", flow_run_name="{job.domain} {job.start:%Y-%m-%d %H:%MZ}", persist_result=False)
+@flow(
+    name=f"{FLOW_PREFIX}scan", flow_run_name="{job.domain} {job.start:%Y-%m-%d %H:%MZ}", persist_result=False
+)
 def process_scan(job: ScanJob) -> State:
     """Publish each of the domain's rain rates for one scan."""
     report = Report()
-    for algorithm in job.algorithms:
-        report.add(retrieve_and_publish(job, algorithm))
+    with alive():
+        for algorithm in job.algorithms:
+            report.add(retrieve_and_publish(job, algorithm))
     return report.as_state()
 
 
@@ -61,8 +66,11 @@ def retrieve_and_publish(job: ScanJob, algorithm: str) -> Report:
         except FileError as error:
             if Path(error.path) not in {file.path for file in (*job.imagery, *job.forecasts)} - bad_paths:
                 raise
-            get_run_logger().error("%s", error)
-            report.failed.append(str(error))
+            file = job.file_at(Path(error.path))
+            line = f"{file.name}: {error.cause}"
+            get_run_logger().error("%s", line)
+            report.failed.append(line)
+            report.bad_files[file.uri] = error.cause
             bad_paths.add(Path(error.path))
 
 
@@ -79,6 +87,10 @@ def _best_request(job: ScanJob, algorithm: str, bad_paths: set[Path]) -> RateReq
     scans = into_scans(images)
     own = next((scan for scan in scans if scan.is_at(job.start)), Scan(()))
     if not (choices := own.choices(chosen.window_bands)):
+        if (first := job.imagery[0].path) not in bad_paths:
+            raise FileError(
+                first, f"holds no image of {' or '.join(chosen.window_bands)} at {iso(job.start)}"
+            )
         return None
     image = choices[0]
     steps = [step for file in job.forecasts if file.path not in bad_paths for step in gfs_steps(file.path)]
@@ -100,6 +112,9 @@ def _best_request(job: ScanJob, algorithm: str, bad_paths: set[Path]) -> RateReq
 
 
 def _publish_rate(job: ScanJob, request: RateRequest, report: Report) -> None:
+    if job.box is not None and pixels_in(request.image.grid, job.box) is None:
+        report.skipped.append(f"{job.file_at(request.image.path).name}: covers nothing of the box {job.box}")
+        return
     recipe = _recipe(job, request)
     product_id = None
     if is_wanted(catalogue(), recipe):

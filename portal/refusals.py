@@ -20,10 +20,10 @@ class DamagedProduct(Exception):
     """The store holds something other than what was published."""
 
 
-JSON_ROUTES = ("/api/", "/tiles/", "/basemap/", "/healthz")
+JSON_ROUTES = ("/api/", "/tiles/", "/basemap/", "/healthz", "/metrics")
 OUTAGES = (
     (SQLAlchemyError, "The catalogue is not answering."),
-    (SetupError, "The portal cannot reach its catalogue or its store."),
+    (SetupError, "The portal cannot reach its catalogue, its store or its settings."),
     (
         (RasterioIOError, FileNotFoundError, StoreError, DamagedProduct),
         "The product's file cannot be read from the store.",

@@ -15,6 +15,7 @@ urlpatterns = [
     path("basemap/<z>/<x>/<y>.json", basemap.outline_tile),
     path("api/", api.urls),
     path("healthz", health.check),
+    path("metrics", health.metrics),
 ]
 
 handler400 = refusals.bad_request

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from deploy.cli import inspect, retrieve, servers
+from deploy.cli import accumulate, inspect, jobs, retrieve, servers, status
 from deploy.cli.messages import report_on_stderr, say_error
 
 app = typer.Typer(
@@ -17,7 +17,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["--help", "-h"]},
 )
-for command in (servers.demo, servers.up, servers.ingest, retrieve.retrieve, inspect.inspect):
+for command in (
+    servers.demo,
+    servers.up,
+    status.status,
+    jobs.ingest,
+    jobs.backfill,
+    retrieve.retrieve,
+    accumulate.accumulate,
+    inspect.inspect,
+):
     app.command()(command)
 
 

@@ -1,15 +1,12 @@
-"""Commands that start the servers, or join them."""
+"""Commands that start the servers and keep them running."""
 
 import os
 import sys
-from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deploy.cli.messages import one_line, say_error
-from deploy.cli.prefect_client import flows_in_this_process
+from deploy.cli.jobs import run_ingest
 
 if TYPE_CHECKING:
     from deploy.stack import OwnedStack
@@ -44,27 +41,18 @@ def up(
     prefect_port: PrefectPort = 4200,
     schedule: Annotated[bool, typer.Option(help="With --no-schedule, only serve what is there.")] = True,
 ) -> None:
-    """Start PostgreSQL, Prefect and the portal, until Ctrl-C."""
+    """Run the service, live from NOAA's open buckets, until Ctrl-C."""
+    from db.configuration_file import configuration_path
     from deploy.stack import started
+    from flows.domains import checked_configuration
 
+    domains = checked_configuration().domains
     with started(port=port, prefect_port=prefect_port) as stack:
+        if schedule:
+            stack.add_child("worker", [sys.executable, "-P", "-m", "deploy.worker"])
+            source = configuration_path() if configuration_path().exists() else "the defaults"
+            print(f"Domains     {', '.join(domains)} (from {source})")
         _serve(stack)
-
-
-def ingest(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Searched to any depth.")],
-    algorithm: Annotated[list[str] | None, typer.Option(help="Repeat it for several. [default: he]")] = None,
-) -> None:
-    """Publish every scan in a folder."""
-    from deploy.stack import joined_or_started
-    from hecore.folders import files_under
-    from hecore.retrieval.algorithms import algorithm_named
-
-    # Mistakes are refused before the servers take their time to start.
-    files_under(folder)
-    algorithms = [algorithm_named(name).name for name in algorithm or ["he"]]
-    with joined_or_started():
-        _ingest(folder, algorithms)
 
 
 def _run_demo() -> None:
@@ -76,24 +64,7 @@ def _run_demo() -> None:
     folder.mkdir(exist_ok=True)
     print(f"Simulating a storm in {folder}", file=sys.stderr)
     write_demo(folder)
-    _ingest(folder, list(ALGORITHMS))
-
-
-def _ingest(folder: Path, algorithms: Sequence[str]) -> None:
-    with flows_in_this_process():
-        from flows.ingest import ingest_folder
-        from flows.report import report_of
-
-        report = report_of(ingest_folder(folder.resolve(), list(algorithms), return_state=True))
-    for line in report.published:
-        print(one_line(f"published {line}"))
-    for line in report.skipped:
-        print(one_line(f"skipped {line}"))
-    print(report.summary, flush=True)
-    for line in report.failed:
-        say_error(line)
-    if report.failed:
-        raise typer.Exit(1)
+    run_ingest(folder, list(ALGORITHMS))
 
 
 def _serve(stack: "OwnedStack") -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
+from db.configuration_file import configuration_path
 from db.settings import Settings
 from db.store import ProductStore
 from deploy.stack.child import Child, stop_leftovers
@@ -55,6 +56,8 @@ def launched(
             "HYDROEST_HOME": str(home.root),
             "HYDROEST_DATABASE_URL": spelled(catalogue.url),
             "HYDROEST_STORE_URL": store,
+            # Children and guests work in other folders, and must read the same file.
+            "HYDROEST_CONFIG": str(configuration_path()),
             **prefect_variables(home, api_url, ui_url, embedded=not external_api_url),
         }
         held.enter_context(applied(variables))

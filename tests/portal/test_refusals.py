@@ -54,7 +54,7 @@ def test_a_wrong_parameter_is_400_with_its_name(client, publish):
 
 
 def test_without_its_database_the_portal_is_503_and_keeps_the_address_to_itself(client, monkeypatch):
-    assert strict_json(client.get("/healthz")) == {"status": "ok"}
+    assert strict_json(client.get("/healthz"))["status"] == "ok"
     monkeypatch.setenv("HYDROEST_DATABASE_URL", "postgresql://reader:secret@127.0.0.1:9/gone")
 
     for route in ("/", "/healthz", "/api/products", *VIEWING_ROUTES, *RECORD_ROUTES):

@@ -1,8 +1,13 @@
+import json
 import signal
 import socket
 import subprocess
 import tempfile
+import time
+from contextlib import contextmanager
 from io import BytesIO
+from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import psutil
@@ -11,36 +16,112 @@ from PIL import Image
 
 from deploy.stack.ports import free_port
 from tests.command_line import COMMAND, assert_refused, run_hydroest
+from tests.weather import gfs_file, recent_slots, scan_file
 
 
 @pytest.fixture
 def home(monkeypatch):
     with tempfile.TemporaryDirectory(prefix="hydroest-test-") as folder:
         monkeypatch.setenv("HYDROEST_HOME", folder)
-        yield folder
+        yield Path(folder)
 
 
-def test_the_demo_ends_on_a_portal_with_rain_and_ctrl_c_leaves_no_process(home):
+@contextmanager
+def serving(command):
+    """Until it is ready; and after Ctrl-C, no process may be left."""
     port = free_port()
-    flags = ["--port", str(port), "--prefect-port", str(free_port([port]))]
-    with subprocess.Popen([*COMMAND, "demo", *flags], stdout=subprocess.PIPE, text=True) as demo:
+    prefect_port = free_port([port])
+    argv = [*COMMAND, command, "--port", str(port), "--prefect-port", str(prefect_port)]
+    with subprocess.Popen(argv, stdout=subprocess.PIPE, text=True) as process:
         try:
-            assert any(line.startswith("Ready") for line in demo.stdout)
-            children = psutil.Process(demo.pid).children(recursive=True)
-            portal = f"http://127.0.0.1:{port}"
-            products = httpx.get(f"{portal}/api/products?algorithm=he&period_hours=0").json()["items"]
-            assert len(products) == 13 and all(product["simulated"] for product in products)
-            tile = httpx.get(f"{portal}/tiles/{products[0]['id']}/4/5/7.png")
-            assert len(Image.open(BytesIO(tile.content)).convert("RGBA").getcolors()) > 6
+            assert any(line.startswith("Ready") for line in process.stdout)
+            yield SimpleNamespace(
+                portal=f"http://127.0.0.1:{port}", prefect=f"http://127.0.0.1:{prefect_port}/api"
+            )
+            children = psutil.Process(process.pid).children(recursive=True)
         finally:
-            demo.send_signal(signal.SIGINT)
-    assert demo.returncode == 0
-    assert len(children) >= 3 and psutil.wait_procs(children, timeout=5)[1] == []
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
+    assert len(children) >= 3 and psutil.wait_procs(children, timeout=10)[1] == []
+
+
+def products(service, query):
+    answer = httpx.get(f"{service.portal}/api/products?{query}", timeout=60)
+    return answer.json()["items"] if answer.is_success else []
+
+
+def colours_of_tile(service, product, address):
+    tile = httpx.get(f"{service.portal}/tiles/{product['id']}/{address}.png", timeout=60)
+    return len(Image.open(BytesIO(tile.content)).convert("RGBA").getcolors())
+
+
+def eventually(found, patience_s=240):
+    deadline = time.monotonic() + patience_s
+    while not (result := found()):
+        assert time.monotonic() < deadline
+        time.sleep(0.3)
+    return result
+
+
+def kill_child(home, name):
+    psutil.Process(json.loads((home / "run" / f"{name}.pid").read_text())[0]).kill()
+
+
+def test_the_demo_ends_on_a_portal_with_rain(home):
+    with serving("demo") as service:
+        rates = products(service, "algorithm=he&period_hours=0")
+        assert len(rates) == 13 and all(rate["simulated"] for rate in rates)
+        assert colours_of_tile(service, rates[0], "4/5/7") > 6
+        assert len(products(service, "period_hours=1")) == 4
+        page = httpx.get(f"{service.portal}/products/{rates[0]['id']}").text
+        assert "2025-09-15T12:00:00Z" in page and "step_hours" in page
+
+
+@pytest.mark.timeout(700)
+def test_unattended_it_publishes_a_scan_and_heals_after_an_outage_and_two_kills(
+    home, noaa, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HYDROEST_SOURCE_ENDPOINT", noaa.endpoint)
+    (home / "hydroest.toml").write_text("[schedule]\npoll_seconds = 8\n[sources]\nfirst_backoff_s = 0")
+    *outage, first = recent_slots(19)
+    noaa.put_gfs(gfs_file(tmp_path, first))
+    noaa.fail("503")
+
+    def problems():
+        return " ".join(json.loads(run_hydroest("status", "--json").stdout)["problems"])
+
+    with serving("up") as service:
+        eventually(lambda: "503" in problems())
+        noaa.heal()
+        noaa.put_scan(scan_file(tmp_path, first))
+        [rate] = eventually(lambda: products(service, "period_hours=0"))
+        assert colours_of_tile(service, rate, "6/13/28") > 1
+
+        for slot in outage:
+            noaa.put_scan(scan_file(tmp_path, slot))
+        for name, count in (("worker", 3), ("postgres", 8)):
+            eventually(lambda count=count: len(products(service, "period_hours=0")) >= count)
+            kill_child(home, name)
+        eventually(lambda: len(products(service, "period_hours=0")) >= 19)
+        rates = products(service, "period_hours=0")
+        assert len(rates) == len({rate["time"] for rate in rates}) == 19
+        assert all(colours_of_tile(service, rate, "6/13/28") > 1 for rate in rates)
+        eventually(lambda: len({total["time"] for total in products(service, "period_hours=1")}) >= 2)
+        assert "gap" not in problems()
+        runs = httpx.post(
+            f"{service.prefect}/flow_runs/filter", json={"flow_runs": {"name": {"like_": "rates east"}}}
+        )
+        assert all(run["auto_scheduled"] for run in runs.json())
+        assert "CRASHED" in {run["state_type"] for run in runs.json()}
 
 
 @pytest.mark.parametrize("flag", ["--port", "--prefect-port"])
-def test_a_port_in_use_names_its_flag(home, flag):
+def test_a_port_in_use_names_its_flag(hydroest, home, flag):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         ports = {"--port": free_port(), "--prefect-port": free_port(), flag: taken.getsockname()[1]}
-        result = run_hydroest("up", "--no-schedule", *(word for pair in ports.items() for word in pair))
+        result = hydroest("up", "--no-schedule", *(word for pair in ports.items() for word in pair))
     assert_refused(result, f"with {flag}", ports[flag])
+
+
+def test_status_says_when_nothing_is_running(hydroest, home):
+    assert_refused(hydroest("status"), home, "hydroest up")

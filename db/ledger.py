@@ -1,0 +1,59 @@
+"""What the flows have seen and made: enough to tell what is missing."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from sqlalchemy import Engine, func, select
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from db.tables import Product, SettledScan, SourceCheck
+
+
+class Entry(NamedTuple):
+    """The current version of a slot."""
+
+    id: int
+    time: datetime
+    store_key: str
+    quality_key: str
+    sums_key: str | None
+    input_rank: list[float]
+    published_at: datetime
+    removed_at: datetime | None
+
+
+def entries(
+    engine: Engine, domain: str, algorithm: str, period_hours: int, start: datetime, end: datetime
+) -> list[Entry]:
+    """Oldest first, from `start` to `end` inclusive. Those whose files were removed are among them."""
+    query = (
+        select(*(getattr(Product, name) for name in Entry._fields))
+        .filter_by(domain=domain, algorithm=algorithm, period_hours=period_hours, superseded_at=None)
+        .where(Product.time.between(start, end))
+        .order_by(Product.time)
+    )
+    with engine.connect() as connection:
+        return [Entry(*row) for row in connection.execute(query)]
+
+
+def settled_scans(engine: Engine, domain: str, start: datetime, end: datetime) -> dict[datetime, SettledScan]:
+    query = select(SettledScan).filter_by(domain=domain).where(SettledScan.time.between(start, end))
+    with Session(engine) as session:
+        return {scan.time: scan for scan in session.scalars(query)}
+
+
+def settle_scan(engine: Engine, domain: str, time: datetime, inputs: str, gfs_gap_s: float) -> None:
+    values = {"inputs": inputs, "gfs_gap_s": gfs_gap_s, "settled_at": func.now()}
+    statement = insert(SettledScan).values(domain=domain, time=time, **values)
+    with engine.begin() as connection:
+        connection.execute(statement.on_conflict_do_update(index_elements=["domain", "time"], set_=values))
+
+
+def record_check(engine: Engine, source: str, newest_time: datetime | None, error: str | None) -> None:
+    """The newest time that was ever seen outlasts a look that fails or finds nothing."""
+    values = {"checked_at": func.now(), "error": error}
+    statement = insert(SourceCheck).values(source=source, newest_time=newest_time, **values)
+    newest = {"newest_time": func.greatest(SourceCheck.newest_time, statement.excluded.newest_time)}
+    with engine.begin() as connection:
+        connection.execute(statement.on_conflict_do_update(index_elements=["source"], set_=values | newest))

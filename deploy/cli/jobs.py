@@ -1,0 +1,72 @@
+"""Commands that run one flow to its end, on the home's servers."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from deploy.cli.messages import one_line, say_error
+from deploy.cli.prefect_client import flows_in_this_process
+
+if TYPE_CHECKING:
+    from prefect.states import State
+
+
+def ingest(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Searched to any depth.")],
+    algorithm: Annotated[
+        list[str] | None, typer.Option(help="he unless given. Repeat it for several.")
+    ] = None,
+) -> None:
+    """Publish every scan in a folder, and their totals."""
+    from deploy.stack import joined_or_started
+    from hecore.folders import files_under
+    from hecore.retrieval.algorithms import algorithm_named
+
+    # Mistakes are refused before the servers take their time to start.
+    files_under(folder)
+    algorithms = list(dict.fromkeys(algorithm_named(name).name for name in algorithm or ["he"]))
+    with joined_or_started():
+        run_ingest(folder, algorithms)
+
+
+def backfill(
+    start: Annotated[str, typer.Option(help="UTC, as 2024-09-26T18:00Z.")],
+    end: Annotated[str, typer.Option(help="The scan that starts in this minute is included.")],
+    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="Only this box, in degrees.")] = None,
+    domain: Annotated[str | None, typer.Option(help="One domain of hydroest.toml, and not all.")] = None,
+) -> None:
+    """Publish a past period from NOAA's archive. Run it again to resume."""
+    from deploy.stack import joined_or_started, running
+    from flows.backfill_request import backfill_domains, checked_period
+    from flows.domains import checked_configuration
+
+    period = checked_period(start, end)
+    with running():  # whose settings, if it is, are the ones that count
+        backfill_domains(checked_configuration(), domain, bbox)
+    with joined_or_started(), flows_in_this_process():
+        from flows.backfill import backfill as backfill_flow
+
+        _conclude(backfill_flow(*period, domain, bbox, return_state=True))
+
+
+def run_ingest(folder: Path, algorithms: Sequence[str]) -> None:
+    with flows_in_this_process():
+        from flows.ingest import ingest_folder
+
+        _conclude(ingest_folder(folder.resolve(), list(algorithms), return_state=True))
+
+
+def _conclude(state: "State") -> None:
+    from flows.report import report_of
+
+    report = report_of(state)
+    for outcome, lines in (("published", report.published), ("skipped", report.skipped)):
+        for line in lines:
+            print(outcome, one_line(line))
+    print(report.summary, flush=True)
+    for line in report.failed:
+        say_error(line)
+    if report.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,81 @@
+"""`hydroest status`: how the service is doing."""
+
+import json
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from deploy.cli.messages import one_line
+
+if TYPE_CHECKING:
+    from db.status import Status
+
+
+def status(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False) -> None:
+    """Show the age of each source and product, the gaps and the last failures."""
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from db.configuration_file import load_configuration
+    from db.connection import catalogue
+    from db.errors import SetupError
+    from db.settings import Settings
+    from db.status import read_status
+    from deploy.stack import running
+
+    with running() as stack:
+        if stack is None and Settings().database_url is None:
+            raise SetupError(f"nothing is running in {Settings().home}: start it with hydroest up")
+        try:
+            state = read_status(catalogue(read_only=True), load_configuration(), datetime.now(UTC))
+        except SQLAlchemyError as error:
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
+            raise SetupError(f"the catalogue cannot be read: {cause}") from None
+        state.problems[:0] = _schedule_problems(stack.prefect_api_url) if stack else []
+        state.ok = not state.problems
+    print(json.dumps(state.model_dump(mode="json")) if as_json else "\n".join(map(one_line, _lines(state))))
+
+
+def _schedule_problems(api_url: str) -> list[str]:
+    import httpx
+
+    try:
+        # Without Prefect's client, whose import takes seconds.
+        ours = {"flows": {"name": {"like_": "hydroest-"}}}
+        deployments = (
+            httpx.post(f"{api_url}/deployments/filter", json=ours, timeout=10).raise_for_status().json()
+        )
+    except httpx.HTTPError as error:
+        return [f"Prefect does not answer ({type(error).__name__})"]
+    return [
+        f"{deployment['name']} is paused"
+        for deployment in deployments
+        if deployment["paused"] or not all(schedule["active"] for schedule in deployment["schedules"])
+    ]
+
+
+def _lines(state: "Status") -> list[str]:
+    def when(time: datetime | None) -> str:
+        if time is None:
+            return "never"
+        minutes = max((state.time - time).total_seconds() / 60, 0)
+        return f"{time:%Y-%m-%d %H:%M}Z ({f'{minutes:.0f} min' if minutes < 120 else f'{minutes / 60:.0f} h'} ago)"
+
+    lines = ["All is well."] if state.ok else ["Problems", *(f"  {problem}" for problem in state.problems)]
+    lines += ["", f"{'Sources':<26}{'newest':<34}checked"]
+    lines += [
+        f"  {each.source:<23} {when(each.newest_time):<33} {when(each.checked_at)}" for each in state.sources
+    ]
+    lines += ["", f"{'Products':<26}{'newest rate':<34}newest 1-hour total"]
+    for each in state.products:
+        lines.append(
+            f"  {f'{each.domain} {each.algorithm}':<23} {when(each.newest_time):<33} {when(each.newest_total_time)}"
+        )
+    if state.failures:
+        lines += ["", "Last failures"]
+    for failure in state.failures:
+        aside = ", set aside" if failure.set_aside else ""
+        lines.append(
+            f"  {when(failure.last_at)}, attempt {failure.attempts}{aside}: {failure.subject}: {failure.reason}"
+        )
+    return [*lines, "", f"Stored products: {state.stored_bytes / 1e9:.2f} GB"]

@@ -1,0 +1,168 @@
+"""The difference between the scans in the bucket and the rates in the catalogue, and how it is made up."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from sqlalchemy.exc import SQLAlchemyError
+
+from db import failures, ledger
+from db.configuration import Configuration, Domain
+from db.connection import catalogue
+from db.errors import SetupError
+from flows.domains import box_of
+from flows.forecasts import ScanForecasts, download_cache, gap_s
+from flows.inputs import InputFile
+from flows.report import Report, first_line, outcome_of
+from flows.scans import ScanJob, process_scan
+from flows.sources.bucket import SourceError
+from flows.sources.gfs import Forecast
+from flows.sources.goes import GoesArchive, ListedScan, ScanFile
+from hecore.errors import FileError
+from hecore.retrieval.algorithms import algorithm_named
+from hecore.retrieval.previous import LONGEST_GAP, is_just_before
+
+# Bands land apart, and the second choice is not worth a run while the first may still come.
+_WAIT_FOR_FIRST_BAND = timedelta(minutes=3)
+# A nearer forecast is worth a new version only if it is much nearer.
+_WORTHWHILE_GAIN_S = 2 * 3600
+_SAME_SCAN = timedelta(seconds=10)
+# No fault of the file that was being read: a full disk, a database that is away.
+_OUR_TROUBLE = (SetupError, SQLAlchemyError, OSError, FileError)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """`files` are best first. `earlier` is the scan before, for an algorithm that uses one."""
+
+    start: datetime
+    files: tuple[ScanFile, ...]
+    earlier: tuple[ScanFile, ...]
+
+
+class CatchUp:
+    """For one domain. A live one leaves alone what retention has removed, and waits for nothing."""
+
+    def __init__(self, configuration: Configuration, name: str, domain: Domain, *, live: bool) -> None:
+        self._name, self._domain, self._live = name, domain, live
+        self._algorithms = [algorithm_named(algorithm) for algorithm in domain.algorithms]
+        self._bands = list(dict.fromkeys(band for chosen in self._algorithms for band in chosen.window_bands))
+        self._looks_back = any(chosen.uses_previous for chosen in self._algorithms)
+        self._cache = download_cache(configuration)
+        self._archive = GoesArchive(configuration.sources, self._cache)
+        self._forecasts = ScanForecasts(configuration, hurried=live)
+
+    def listing(self, start: datetime, end: datetime) -> list[ListedScan]:
+        first = start - LONGEST_GAP if self._looks_back else start
+        return self._archive.list_scans(self._domain.satellite, self._domain.sector, first, end, self._bands)
+
+    def wanted(
+        self, listing: list[ListedScan], start: datetime, *, retry_set_aside: bool = False
+    ) -> list[Wanted]:
+        """Newest first: those never made, and those for which better inputs have come."""
+        if not listing:
+            return []
+        aside = set() if retry_set_aside else failures.set_aside(catalogue(), self._name)
+        settled = ledger.settled_scans(catalogue(), self._name, start, listing[0].start)
+        removed = [] if self._live else self._removed_times(start, listing[0].start)
+        wanted = []
+        for scan, before in zip(listing, [*listing[1:], None], strict=True):
+            files = tuple(file for file in scan.files if file.uri not in aside)
+            if scan.start < start or not files or self._awaits_first_band(scan):
+                continue
+            is_next = self._looks_back and before is not None and is_just_before(before.start, scan.start)
+            earlier = (
+                tuple(file for file in before.files if file.uri not in aside) if before and is_next else ()
+            )
+            last = settled.get(scan.start)
+            if (
+                last is None
+                or last.inputs != self._signature(files[0], _same_band(earlier, files[0]))
+                or gap_s(self._forecasts_for_review(scan.start, last.gfs_gap_s), scan.start)
+                + _WORTHWHILE_GAIN_S
+                < last.gfs_gap_s
+                or any(abs(time - scan.start) < _SAME_SCAN for time in removed)
+            ):
+                wanted.append(Wanted(scan.start, files, earlier))
+        return wanted
+
+    def make(self, scan: Wanted, report: Report) -> None:
+        """From the first file that serves. Raises for trouble that the next scan would meet too."""
+        for file in scan.files:
+            failures.begin_attempt(catalogue(), self._name, file.uri)
+            try:
+                reason = self._attempt(scan, file, report)
+            except _OUR_TROUBLE:
+                failures.end_attempt(catalogue(), self._name, file.uri, None)
+                raise
+            failures.end_attempt(catalogue(), self._name, file.uri, reason)
+            if reason is None:
+                return
+
+    def _attempt(self, scan: Wanted, file: ScanFile, report: Report) -> str | None:
+        """Why the file did not serve, if it did not."""
+        try:
+            image = self._archive.fetch(file)
+        except SourceError as error:
+            report.failed.append(str(error))
+            return error.cause
+        previous, previous_image = self._previous(scan, file)
+        forecasts = self._forecasts.fetched(scan.start)
+        job = ScanJob(
+            domain=self._name,
+            start=scan.start,
+            algorithms=self._domain.algorithms,
+            imagery=(image, *previous_image),
+            forecasts=tuple(forecast.file for forecast in forecasts),
+            box=box_of(self._domain),
+            dem=InputFile.local(self._domain.dem) if self._domain.dem else None,
+        )
+        outcome = outcome_of(process_scan(job, return_state=True))
+        if isinstance(outcome, _OUR_TROUBLE):
+            raise outcome
+        if not isinstance(outcome, Report):
+            report.failed.append(f"{file.uri}: {first_line(outcome)}")
+            return first_line(outcome)
+        report.add(outcome)
+        if file.uri in outcome.bad_files:
+            self._cache.discard(image.path)
+            return outcome.bad_files[file.uri]
+        signature = self._signature(file, previous)
+        ledger.settle_scan(catalogue(), self._name, scan.start, signature, gap_s(forecasts, scan.start))
+        return None
+
+    def _previous(self, scan: Wanted, file: ScanFile) -> tuple[ScanFile | None, list[InputFile]]:
+        """A failure is that scan's own to report."""
+        if previous := _same_band(scan.earlier, file):
+            try:
+                return previous, [self._archive.fetch(previous)]
+            except SourceError:
+                pass
+        return None, []
+
+    def _forecasts_for_review(self, time: datetime, last_gap_s: float) -> list[Forecast]:
+        if last_gap_s <= _WORTHWHILE_GAIN_S:
+            return []
+        # Live, the GFS flow does the asking: a late GFS would otherwise be sought for every scan, every minute.
+        return self._forecasts.at_hand(time) if self._live else self._forecasts.fetched(time)
+
+    def _awaits_first_band(self, scan: ListedScan) -> bool:
+        best = scan.files[0]
+        return best.band != self._bands[0] and datetime.now(UTC) - best.created < _WAIT_FOR_FIRST_BAND
+
+    def _signature(self, file: ScanFile, previous: ScanFile | None) -> str:
+        versions = {chosen.name: chosen.version for chosen in self._algorithms}
+        settings = self._domain.model_dump(mode="json", include={"box", "dem"})
+        return json.dumps([file.uri, previous and previous.uri, versions, settings])
+
+    def _removed_times(self, start: datetime, end: datetime) -> list[datetime]:
+        return [
+            entry.time
+            for chosen in self._algorithms
+            for entry in ledger.entries(catalogue(), self._name, chosen.name, 0, start, end + _SAME_SCAN)
+            if entry.removed_at is not None
+        ]
+
+
+def _same_band(files: tuple[ScanFile, ...], like: ScanFile) -> ScanFile | None:
+    return next((file for file in files if file.band == like.band), None)

@@ -1,0 +1,79 @@
+"""The deployments that an operator sees in the Prefect UI."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from prefect import Flow
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.deployments.runner import EntrypointType
+from prefect.runner import Runner
+from prefect.schedules import Interval
+
+from db.configuration import Configuration
+from flows.backfill import backfill
+from flows.forecasts import update_gfs
+from flows.janitor import our_flows
+from flows.rates import update_rates
+from flows.retention import apply_retention
+from flows.totals import update_totals
+from flows.watch import watch_products
+from hecore.rate_maps import CODE_VERSION
+
+_ANCHOR = datetime(2025, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """`every_polls` is its interval, in units of `schedule.poll_seconds`. With none, it runs only when asked."""
+
+    flow: Flow
+    name: str
+    every_polls: int | None
+    parameters: dict[str, str] = field(default_factory=dict)
+
+
+def deployments_for(configuration: Configuration) -> list[Deployment]:
+    domains = configuration.domains
+    return [
+        *(Deployment(update_rates, f"rates-{name}", 1, {"domain": name}) for name in domains),
+        *(
+            Deployment(update_totals, f"totals-{name}", 5, {"domain": name})
+            for name in domains
+            if domains[name].totals
+        ),
+        Deployment(update_gfs, "gfs", 10),
+        Deployment(watch_products, "watch", 5),
+        Deployment(apply_retention, "retention", 30),
+        Deployment(backfill, "backfill", None),
+    ]
+
+
+def deploy(runner: Runner, client: SyncPrefectClient, configuration: Configuration) -> None:
+    """Create or update each deployment, keeping what an operator paused, and delete those of domains that are gone."""
+    existing = {
+        deployment.name: deployment for deployment in client.read_deployments(flow_filter=our_flows(client))
+    }
+    poll = timedelta(seconds=configuration.schedule.poll_seconds)
+    for position, wanted in enumerate(deployments_for(configuration)):
+        earlier = existing.pop(wanted.name, None)
+        schedule = None
+        if wanted.every_polls is not None:
+            # Staggered, so that their processes do not all start at once.
+            anchor = _ANCHOR + poll * (position * 0.382 % 1)
+            active = all(each.active for each in earlier.schedules) if earlier else True
+            schedule = Interval(poll * wanted.every_polls, anchor_date=anchor, timezone="UTC", active=active)
+        # A scheduled run that finds another at work has nothing to add. A backfill waits its turn.
+        collision = ConcurrencyLimitStrategy.CANCEL_NEW if schedule else ConcurrencyLimitStrategy.ENQUEUE
+        runner.add_flow(
+            wanted.flow,
+            name=wanted.name,
+            schedule=schedule,
+            paused=bool(earlier and earlier.paused),
+            concurrency_limit=ConcurrencyLimitConfig(limit=1, collision_strategy=collision),
+            parameters=dict(wanted.parameters),
+            version=CODE_VERSION,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    for gone in existing.values():
+        client.delete_deployment(gone.id)

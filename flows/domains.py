@@ -1,0 +1,61 @@
+"""Check the configured domains against what the science can do."""
+
+import numpy as np
+
+from db.configuration import Configuration, Domain
+from db.configuration_file import configuration_path, load_configuration
+from db.errors import SetupError
+from hecore.errors import InputError
+from hecore.formats.elevation import read_elevation
+from hecore.geometry.box import Box
+from hecore.geometry.navigation import Projection, angles_of
+from hecore.retrieval.algorithms import algorithm_named
+
+LONGITUDES_DEG = {"east": -75.0, "west": -137.0}
+_POSITIONS = {16: "east", 19: "east", 17: "west", 18: "west"}
+
+
+def checked_configuration() -> Configuration:
+    configuration = load_configuration()
+    for name, domain in configuration.domains.items():
+        try:
+            for algorithm in domain.algorithms:
+                algorithm_named(algorithm)
+            require_in_view(domain)
+            if domain.dem is not None:
+                read_elevation(domain.dem, box_of(domain) or _view_of(domain))
+        except InputError as error:
+            raise SetupError(f"{configuration_path()}: domains.{name}: {error}") from None
+    return configuration
+
+
+def domain_named(configuration: Configuration, name: str) -> Domain:
+    if name not in configuration.domains:
+        raise SetupError(f"there is no domain {name!r}: choose from {', '.join(configuration.domains)}")
+    return configuration.domains[name]
+
+
+def box_of(domain: Domain) -> Box | None:
+    return None if domain.box is None else Box.parse(",".join(map(str, domain.box)))
+
+
+def nearer_position(box: Box) -> str:
+    middle_deg = (box.west + box.east) / 2
+    return min(LONGITUDES_DEG, key=lambda name: abs((LONGITUDES_DEG[name] - middle_deg + 180) % 360 - 180))
+
+
+def require_in_view(domain: Domain) -> None:
+    if (box := box_of(domain)) is not None:
+        lat_deg, lon_deg = np.linspace(box.south, box.north, 50), np.linspace(box.west, box.east, 50)
+        if np.isnan(angles_of(Projection(_longitude_deg(domain)), lat_deg, lon_deg)[0]).all():
+            raise InputError(f"GOES-{str(domain.satellite).title()} cannot see the box {box}")
+
+
+def _longitude_deg(domain: Domain) -> float:
+    return LONGITUDES_DEG[
+        domain.satellite if isinstance(domain.satellite, str) else _POSITIONS[domain.satellite]
+    ]
+
+
+def _view_of(domain: Domain) -> Box:
+    return Box.between(_longitude_deg(domain) - 81, -81, _longitude_deg(domain) + 81, 81)

@@ -1,0 +1,95 @@
+"""Keep the GFS steps that scans will need at hand."""
+
+from datetime import UTC, datetime, timedelta
+
+from prefect import flow, get_run_logger
+from prefect.states import State
+
+from db.configuration import Configuration
+from db.configuration_file import load_configuration
+from db.connection import catalogue
+from db.ledger import record_check
+from db.settings import Settings
+from db.status import GFS_SOURCE
+from flows.liveness import FLOW_PREFIX
+from flows.report import Report
+from flows.runs import reported
+from flows.sources.bucket import SourceError
+from flows.sources.cache import DownloadCache
+from flows.sources.gfs import Forecast, GfsArchive
+from hecore.atmosphere.environment import environment_of
+from hecore.formats.gfs import gfs_steps
+from hecore.times import iso
+
+HOUR = timedelta(hours=1)
+# A scan does not wait for a bucket that is in trouble.
+_HURRIED = {"attempts": 1}
+_OFFERED = 3
+
+
+def download_cache(configuration: Configuration) -> DownloadCache:
+    return DownloadCache(Settings().downloads, round(configuration.sources.cache_gb * 1e9))
+
+
+class ScanForecasts:
+    """The steps for one run's scans. GFS never blocks a rate: after one failure, only the cache is used."""
+
+    def __init__(self, configuration: Configuration, *, hurried: bool) -> None:
+        settings = configuration.sources.model_copy(update=_HURRIED if hurried else {})
+        self._archive = GfsArchive(settings, download_cache(configuration))
+        self._hurried, self._given_up, self._asked = hurried, False, set[datetime]()
+
+    def at_hand(self, time: datetime) -> list[Forecast]:
+        return self._archive.cached(time)[:_OFFERED]
+
+    def fetched(self, time: datetime) -> list[Forecast]:
+        hour = (time + HOUR / 2).replace(minute=0, second=0, microsecond=0)
+        is_near = gap_s(self.at_hand(time), time) <= HOUR.total_seconds() / 2
+        if not (is_near or self._given_up or hour in self._asked):
+            self._asked.add(hour)
+            try:
+                self._archive.fetch(time)
+            except SourceError as error:
+                get_run_logger().warning("No GFS for %s: %s", iso(hour), error)
+                self._given_up = self._hurried
+        return self.at_hand(time)
+
+
+def gap_s(forecasts: list[Forecast], time: datetime) -> float:
+    return min(
+        (abs(forecast.valid_time - time).total_seconds() for forecast in forecasts), default=float("inf")
+    )
+
+
+@flow(name=f"{FLOW_PREFIX}gfs", flow_run_name="gfs", persist_result=False)
+def update_gfs() -> State:
+    """Fetch the GFS step for the coming hour, and for each past hour that lacks its own."""
+    return reported("gfs", _fetch_steps)
+
+
+def _fetch_steps(report: Report) -> None:
+    configuration, now = load_configuration(), datetime.now(UTC)
+    archive = GfsArchive(configuration.sources, download_cache(configuration))
+    coming = now.replace(minute=0, second=0, microsecond=0) + HOUR
+    newest, problem = None, None
+    for back in range(min(round(configuration.schedule.catch_up_hours), 24) + 2):
+        hour = coming - back * HOUR
+        held = [forecast for forecast in archive.cached(hour) if forecast.valid_time == hour]
+        # Only the hours that scans are about to use gain from a newer cycle.
+        if held and back > 1:
+            continue
+        try:
+            forecast = archive.fetch(hour)
+        except SourceError as error:
+            problem = error.cause
+            report.failed.append(str(error))
+            break
+        if forecast is None:
+            problem = problem or (None if back > 1 else "no cycle of the last 24 hours is in the bucket")
+            continue
+        newest = max(newest or forecast.cycle, forecast.cycle)
+        if forecast not in held:
+            report.notes.append(f"fetched {forecast.file.uri}, valid at {iso(forecast.valid_time)}")
+            if back <= 1:
+                environment_of(gfs_steps(forecast.file.path)[0], Settings().gfs_cache)
+    record_check(catalogue(), GFS_SOURCE, newest, problem)

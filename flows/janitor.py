@@ -1,0 +1,78 @@
+"""Clear up after runs that died, or that hang. One that keeps its concurrency slot would cancel all after it."""
+
+import logging
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas import filters
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.exceptions import ObjectNotFound
+from prefect.states import Cancelling, Crashed
+
+from flows.liveness import FLOW_PREFIX, is_alive
+
+logger = logging.getLogger(__name__)
+
+# How long a run may be in a state before it must hold its lock. A pending one is still importing.
+_GRACE = {
+    StateType.PENDING: timedelta(minutes=3),
+    StateType.RUNNING: timedelta(seconds=20),
+    StateType.CANCELLING: timedelta(minutes=1),
+}
+# Six times the budget of a scheduled run.
+_HANGS_AFTER = timedelta(hours=1)
+# Any run does the work of all that were missed.
+_MISSED_AFTER = timedelta(minutes=2)
+
+
+def our_flows(client: SyncPrefectClient) -> filters.FlowFilter:
+    like = filters.FlowFilter(name=filters.FlowFilterName(like_=FLOW_PREFIX))
+    ids = [flow.id for flow in client.read_flows(flow_filter=like) if flow.name.startswith(FLOW_PREFIX)]
+    return filters.FlowFilter(id=filters.FlowFilterId(any_=ids))
+
+
+def due_before(time: datetime) -> filters.FlowRunFilterExpectedStartTime:
+    return filters.FlowRunFilterExpectedStartTime.model_validate({"before_": time})
+
+
+def tidy_up(client: SyncPrefectClient, now: datetime, worker_started: datetime) -> None:
+    ours = our_flows(client)
+    for run in _runs(client, ours, list(_GRACE)):
+        assert run.state is not None
+        since = run.state.timestamp
+        if is_alive(run.id):
+            if run.auto_scheduled and run.state.is_running() and now - since > _HANGS_AFTER:
+                client.set_flow_run_state(run.id, Cancelling(message="It ran for over an hour."), force=True)
+        elif now - since > _GRACE[run.state.type] or (run.deployment_id and since < worker_started):
+            logger.warning("%s lost its process", run.name)
+            message = "Its process ended, or lost the database. The next run makes what it left."
+            client.set_flow_run_state(run.id, Crashed(message=message), force=True)
+    _free_slots(client, ours)
+    for run in _runs(client, ours, [StateType.SCHEDULED], due_before(now - _MISSED_AFTER)):
+        if run.auto_scheduled and not run.run_count:
+            with suppress(ObjectNotFound):
+                client.delete_flow_run(run.id)
+
+
+def _free_slots(client: SyncPrefectClient, ours: filters.FlowFilter) -> None:
+    """The server keeps its leases in memory: after it restarts, nothing else gives their slots back."""
+    deployments = client.read_deployments(flow_filter=ours)
+    busy = {run.deployment_id for run in _runs(client, ours, list(_GRACE))}
+    for deployment in deployments:
+        limit = deployment.global_concurrency_limit
+        if limit is not None and limit.active_slots and deployment.id not in busy:
+            client.update_global_concurrency_limit(limit.name, GlobalConcurrencyLimitUpdate(active_slots=0))
+
+
+def _runs(
+    client: SyncPrefectClient,
+    ours: filters.FlowFilter,
+    states: list[StateType],
+    due: filters.FlowRunFilterExpectedStartTime | None = None,
+) -> list[FlowRun]:
+    state = filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=states))
+    return client.read_flow_runs(
+        flow_filter=ours, flow_run_filter=filters.FlowRunFilter(state=state, expected_start_time=due)
+    )

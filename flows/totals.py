@@ -1,0 +1,122 @@
+"""Keep a domain's totals up with its rates."""
+
+import math
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from functools import cache, partial
+
+from prefect import flow, task
+from prefect.states import State
+
+from db.configuration_file import load_configuration
+from db.connection import catalogue
+from db.ledger import Entry, entries
+from db.publishing import Recipe, Slot, is_wanted
+from db.store import product_store
+from flows.domains import domain_named
+from flows.liveness import FLOW_PREFIX
+from flows.publication import publish_raster, scratch_folder
+from flows.report import Report
+from flows.runs import RUN_BUDGET_S, reported
+from flows.totals_plan import HOUR, LONGEST_PERIOD, Coverage, hours_of, periods_ending
+from hecore.accumulation.integration import integrate
+from hecore.accumulation.sums import add_sums, total_of, write_sums
+from hecore.accumulation.timeline import scans_needed
+from hecore.errors import FileError
+
+_METHOD_VERSION = 1
+_LEAST_LOOK_BACK_HOURS = 26
+_RUN_NAME = "{recipe.slot.algorithm} {recipe.slot.period_hours} h to {recipe.slot.time:%Y-%m-%d %H:%MZ}"
+
+
+@flow(name=f"{FLOW_PREFIX}totals", flow_run_name="totals {domain}", persist_result=False)
+def update_totals(domain: str) -> State:
+    """Publish each recent total that is missing, or that a late scan has changed, newest first.
+
+    Args:
+        domain: One of the domains in hydroest.toml.
+    """
+    return reported(f"totals {domain}", partial(_update, domain))
+
+
+def _update(name: str, report: Report) -> None:
+    configuration = load_configuration()
+    domain, deadline = domain_named(configuration, name), time.monotonic() + RUN_BUDGET_S
+    look_back = max(math.ceil(configuration.schedule.catch_up_hours) + 2, _LEAST_LOOK_BACK_HOURS)
+    ends = hours_of(datetime.now(UTC).replace(minute=0, second=0, microsecond=0), look_back)
+    for algorithm in domain.algorithms:
+        publish_totals(name, algorithm, ends, report, follow_motion=domain.follow_motion, deadline=deadline)
+
+
+def publish_totals(
+    domain: str,
+    algorithm: str,
+    ends: Sequence[datetime],
+    report: Report,
+    *,
+    follow_motion: bool = True,
+    deadline: float = math.inf,
+) -> None:
+    """Every total with one of these ends, newest first, that the scans observe well enough."""
+    if not ends:
+        return
+    rates = entries(
+        catalogue(), domain, algorithm, 0, min(ends) - LONGEST_PERIOD - 2 * HOUR, max(ends) + 2 * HOUR
+    )
+    coverage, now = Coverage([rate.time for rate in rates]), datetime.now(UTC)
+
+    @cache
+    def hourly(end: datetime) -> Entry | None:
+        """An hour too thinly observed for a total of its own still gives a longer one what it has."""
+        # Without those that retention has taken. It then ranks lower, and does not replace what they made.
+        near = [rate for rate in rates[coverage.around(end)] if rate.removed_at is None]
+        needed = set(scans_needed([rate.time for rate in near], end - HOUR, end)) if near else set()
+        if parts := [rate for rate in near if rate.time in needed]:
+            _make(Slot(domain, algorithm, 1, end), parts, len(near), follow_motion, report)
+        return next(
+            (hour for hour in entries(catalogue(), domain, algorithm, 1, end, end) if not hour.removed_at),
+            None,
+        )
+
+    for end in ends:
+        for period_hours in periods_ending(end):
+            if (
+                time.monotonic() < deadline
+                and coverage.is_over(end, now)
+                and coverage.suffices(end, period_hours)
+            ):
+                observed = [hour for hour in hours_of(end, period_hours) if coverage.observed_s(hour)]
+                hours = [hour for hour in map(hourly, observed) if hour is not None]
+                if hours and period_hours > 1:
+                    rank = sum(hour.input_rank[0] for hour in hours)
+                    _make(Slot(domain, algorithm, period_hours, end), hours, rank, follow_motion, report)
+
+
+def _make(slot: Slot, parts: list[Entry], rank: float, follow_motion: bool, report: Report) -> None:
+    parameters = {"totals_version": _METHOD_VERSION, "follow_motion": follow_motion}
+    recipe = Recipe(slot, parameters, parent_ids=tuple(part.id for part in parts), input_rank=(rank,))
+    if not is_wanted(catalogue(), recipe):
+        report.record(slot, None)
+        return
+    try:
+        report.record(slot, (integrate_hour if slot.period_hours == 1 else add_hours)(recipe, parts))
+    except FileError as error:  # one damaged product stops no other total
+        report.failed.append(str(error))
+
+
+@task(task_run_name=_RUN_NAME, persist_result=False)
+def integrate_hour(recipe: Recipe, rates: list[Entry]) -> int | None:
+    paths, end = [product_store().gdal_path(rate.store_key) for rate in rates], recipe.slot.time
+    sums = integrate(paths, end - HOUR, end, follow_motion=recipe.parameters["follow_motion"])
+    with scratch_folder() as folder:
+        write_sums(sums, folder / "sums.tif")
+        total = total_of(sums)
+        del sums
+        return publish_raster(total, recipe, folder / "sums.tif")
+
+
+@task(task_run_name=_RUN_NAME, persist_result=False)
+def add_hours(recipe: Recipe, hours: list[Entry]) -> int | None:
+    paths, slot = [product_store().gdal_path(str(hour.sums_key)) for hour in hours], recipe.slot
+    return publish_raster(total_of(add_sums(paths, slot.time - slot.period_hours * HOUR, slot.time)), recipe)

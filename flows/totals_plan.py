@@ -1,0 +1,57 @@
+"""Which totals should exist, given the times of the scans."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from functools import cache
+
+from hecore.accumulation.timeline import LEAST_OBSERVED, LONGEST_GAP, observed_seconds
+
+HOUR = timedelta(hours=1)
+ROLLING_HOURS = (1, 3, 6, 24)
+# The hydrological day ends at 12 UTC, and so do the longer totals.
+DAY_ENDS_AT_HOUR, DAILY_HOURS = 12, (72, 168)
+LONGEST_PERIOD = DAILY_HOURS[-1] * HOUR
+
+
+def periods_ending(end: datetime) -> tuple[int, ...]:
+    return ROLLING_HOURS + (DAILY_HOURS if end.hour == DAY_ENDS_AT_HOUR else ())
+
+
+def hours_of(end: datetime, period_hours: int) -> list[datetime]:
+    """The ends of a period's hours, newest first."""
+    return [end - back * HOUR for back in range(period_hours)]
+
+
+def ends_touched_by(times: Iterable[datetime]) -> list[datetime]:
+    """The end of every total that a scan at one of these times could change, newest first."""
+    hours = {time.replace(minute=0, second=0, microsecond=0) for time in times}
+    later = ((hour + ahead * HOUR, ahead) for hour in hours for ahead in range(DAILY_HOURS[-1] + 3))
+    return sorted({end for end, ahead in later if ahead < max(periods_ending(end)) + 3}, reverse=True)
+
+
+class Coverage:
+    """How well sorted scan times observe each hour."""
+
+    def __init__(self, times: Sequence[datetime]) -> None:
+        self._times = times
+        self.observed_s = cache(self._observed_s)
+
+    def around(self, hour_end: datetime) -> slice:
+        """The scans that could bear on an hour."""
+        margin = 2 * LONGEST_GAP
+        return slice(
+            bisect_left(self._times, hour_end - HOUR - margin), bisect_right(self._times, hour_end + margin)
+        )
+
+    def is_over(self, end: datetime, now: datetime) -> bool:
+        """A period waits for the scan that closes it, for as long as a gap could still be bridged."""
+        return end <= now and (now > end + LONGEST_GAP or (bool(self._times) and self._times[-1] >= end))
+
+    def suffices(self, end: datetime, period_hours: int) -> bool:
+        observed_s = sum(map(self.observed_s, hours_of(end, period_hours)))
+        return observed_s >= LEAST_OBSERVED * period_hours * HOUR.total_seconds() - 1e-3
+
+    def _observed_s(self, hour_end: datetime) -> float:
+        times = self._times[self.around(hour_end)]
+        return observed_seconds(times, hour_end - HOUR, hour_end) if times else 0.0

@@ -1,0 +1,71 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from db import failures
+from db.configuration import Configuration
+from db.ledger import record_check
+from db.status import read_status
+from tests.catalogue_rows import publish_stand_in
+
+NOW = datetime.now(UTC).replace(microsecond=0)
+SCANS = [NOW - timedelta(minutes=12 + 10 * back) for back in range(12)]
+
+
+@pytest.fixture
+def status_after(catalogue, store, tmp_path):
+    def publish(scans, blank=None, at=NOW, moisture="gfs"):
+        for source in ("goes for east", "gfs"):
+            record_check(catalogue, source, NOW, None)
+        for time in scans:
+            publish_stand_in(
+                catalogue, store, tmp_path, time, valid_cells=3 if time == blank else 100, moisture=moisture
+            )
+        return read_status(catalogue, Configuration(), at)
+
+    return publish
+
+
+def test_an_unbroken_run_of_fresh_scans_is_well(status_after):
+    status = status_after(SCANS)
+    assert status.ok and status.products[0].age_s == 720
+
+
+def test_no_product_at_all_never_passes(status_after):
+    assert status_after([]).problems == ["east he has no rate"]
+
+
+def test_one_blank_step_in_a_good_day_is_named(status_after):
+    status = status_after(SCANS, blank=SCANS[7])
+    assert status.problems == [f"east he is blank at {SCANS[7]:%Y-%m-%d %H:%M}Z"]
+
+
+def test_a_missing_scan_is_a_gap(status_after):
+    status = status_after(SCANS[:3] + SCANS[4:])
+    assert not status.ok and status.products[0].gaps == [(SCANS[4], SCANS[2])]
+
+
+def test_a_dead_worker_cannot_leave_it_green(status_after):
+    status = status_after(SCANS, at=NOW + timedelta(hours=1))
+    assert status.products[0].late and "is its schedule paused?" in status.problems[0]
+
+
+def test_hours_of_rates_with_no_total_are_a_problem(status_after):
+    assert status_after([NOW - timedelta(minutes=12 + 10 * back) for back in range(20)]).problems == [
+        "east he is late with its totals"
+    ]
+
+
+def test_the_climatology_is_a_problem(status_after):
+    assert status_after(SCANS, moisture="climatology").problems == [
+        "east he has no GFS, and uses the climatology"
+    ]
+
+
+def test_a_file_that_kills_its_reader_three_times_is_set_aside(catalogue, status_after):
+    for attempt in range(3):
+        assert failures.set_aside(catalogue, "east") == set()
+        assert len(status_after([]).failures) == (attempt > 1)
+        failures.begin_attempt(catalogue, "east", "s3://bucket/poison")
+    assert failures.set_aside(catalogue, "east") == {"s3://bucket/poison"}
+    assert status_after([]).failures[0].set_aside

@@ -1,0 +1,43 @@
+from types import SimpleNamespace
+
+import pytest
+
+from db.queries import ProductFilter, list_products
+
+
+@pytest.fixture
+def prefect_here(prefect_environment, prefect_api_url):
+    """Flows run in this process, against the real server."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    from deploy.cli.prefect_client import flush
+
+    with temporary_settings({PREFECT_API_URL: prefect_api_url}):
+        yield
+        flush()
+
+
+@pytest.fixture
+def live(prefect_here, catalogue, store, noaa, tmp_path, monkeypatch):
+    """An installation whose sources are the loopback buckets."""
+    from flows.report import report_of
+
+    monkeypatch.setenv("HYDROEST_SOURCE_ENDPOINT", noaa.endpoint)
+    monkeypatch.setenv("HYDROEST_CONFIG", str(tmp_path / "hydroest.toml"))
+
+    def configure(text=""):
+        (tmp_path / "hydroest.toml").write_text(
+            f"{text}\n[sources]\nfirst_backoff_s = 0\ntimeout_s = 3\nattempts = 2"
+        )
+
+    def products(**wanted):
+        return list_products(
+            catalogue, ProductFilter(**{"period_hours": 0, "superseded": False} | wanted), limit=500
+        )
+
+    configure()
+    return SimpleNamespace(
+        configure=configure,
+        products=products,
+        run=lambda flow, *arguments: report_of(flow(*arguments, return_state=True)),
+    )

@@ -1,0 +1,92 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from prefect import flow, get_client
+from prefect.artifacts import create_markdown_artifact
+from prefect.exceptions import ObjectNotFound
+from prefect.runner import Runner
+from prefect.states import Pending, Running
+
+from db.configuration import Configuration
+from flows.deployments import deploy
+from flows.janitor import our_flows, tidy_up
+from flows.liveness import alive
+from flows.retention import apply_retention, delete_runs
+
+BOTH = Configuration(domains={"east": {}, "west": {"satellite": "west"}})
+
+
+@pytest.fixture
+def client(live):
+    with get_client(sync_client=True) as client:
+        yield client
+        for deployment in deployed(client).values():
+            client.delete_deployment(deployment.id)
+
+
+def deployed(client, configuration=None):
+    if configuration is not None:
+        deploy(Runner(pause_on_shutdown=False), client, configuration)
+    return {
+        deployment.name: deployment for deployment in client.read_deployments(flow_filter=our_flows(client))
+    }
+
+
+def test_schedules_are_in_utc_with_typed_parameters_and_one_run_at_a_time(client):
+    deployments = deployed(client, Configuration())
+    assert set(deployments) == {"rates-east", "totals-east", "gfs", "watch", "retention", "backfill"}
+    zones = [each.schedule.timezone for deployment in deployments.values() for each in deployment.schedules]
+    assert zones == ["UTC"] * 5
+    assert {deployment.global_concurrency_limit.limit for deployment in deployments.values()} == {1}
+    assert deployments["backfill"].parameter_openapi_schema["properties"]["start"]["format"] == "date-time"
+
+
+def test_either_kind_of_pause_survives_a_restart_and_a_removed_domain_goes(client):
+    before = deployed(client, BOTH)
+    client.pause_deployment(before["rates-east"].id)
+    client.update_deployment_schedule(before["gfs"].id, before["gfs"].schedules[0].id, active=False)
+    after = deployed(client, Configuration())
+    assert after["rates-east"].paused and not after["gfs"].schedules[0].active
+    assert not after["totals-east"].paused and after["totals-east"].schedules[0].active
+    assert "rates-west" not in after
+
+
+def test_a_dead_run_gives_up_its_slot_and_a_living_one_is_left_alone(client):
+    rates = deployed(client, Configuration())["rates-east"]
+
+    def start_run():
+        run = client.create_flow_run_from_deployment(rates.id)
+        client.set_flow_run_state(run.id, Pending())
+        return run.id
+
+    dead = start_run()
+    client.set_flow_run_state(dead, Running())
+    assert client.read_flow_run(start_run()).state.is_cancelled()
+
+    @flow(name="hydroest-living")
+    def living():
+        with alive():
+            tidy_up(
+                client,
+                datetime.now(UTC) + timedelta(minutes=1),
+                worker_started=datetime(2020, 1, 1, tzinfo=UTC),
+            )
+
+    state = living(return_state=True)
+    history = client.read_flow_run_states(state.state_details.flow_run_id)
+    assert [each.name for each in history] == ["Pending", "Running", "Completed"]
+    assert (
+        client.read_flow_run(dead).state.is_crashed() and client.read_flow_run(start_run()).state.is_pending()
+    )
+
+
+def test_old_runs_go_with_their_artifacts_and_other_people_s_stay(live, client):
+    def work():
+        return create_markdown_artifact("made")
+
+    ours, theirs = (flow(name=name)(work)(return_state=True) for name in ("hydroest-old", "not-hydroest-"))
+    assert live.run(apply_retention).notes[1] == "deleted 0 flow runs"
+    assert delete_runs(client, datetime.now(UTC)) > 0
+    with pytest.raises(ObjectNotFound):
+        client.read_flow_run(ours.state_details.flow_run_id)
+    assert [artifact.id for artifact in client.read_artifacts()] == [theirs.result()]

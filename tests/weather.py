@@ -1,0 +1,37 @@
+"""Small simulated scans and forecasts for the buckets, timed from the present."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from hecore.geometry.axis import Axis
+from hecore.geometry.grids import LatLonGrid
+from hecore.simulation.abi_file import write_abi
+from hecore.simulation.gfs_file import write_gfs
+from hecore.simulation.sectors import sector_around
+
+MINUTE, HOUR = timedelta(minutes=1), timedelta(hours=1)
+PLACE = (18.0, -105.0)
+
+
+def recent_slots(count):
+    """Full-disk starts, newest first. The newest has just landed."""
+    now = datetime.now(UTC) - 11 * MINUTE
+    newest = now.replace(minute=now.minute // 10 * 10, second=20, microsecond=0)
+    return [newest - back * 10 * MINUTE for back in range(count)]
+
+
+def scan_file(folder, start, kelvin=220.0, satellite=19, sector="F", **options):
+    """A sheet of cloud, which rains evenly."""
+    grid = sector_around(*PLACE, (40, 40), -75.0 if satellite in (16, 19) else -137.0)
+    return write_abi(
+        folder, np.full(grid.shape, kelvin), grid, start, satellite=satellite, sector=sector, **options
+    )
+
+
+def gfs_file(folder, time):
+    """The step nearest the time, of a cycle that is at least four hours older."""
+    valid = (time + 30 * MINUTE).replace(minute=0, second=0, microsecond=0)
+    cycle = valid - (4 + (valid - 4 * HOUR).hour % 6) * HOUR
+    grid = LatLonGrid(Axis(24, -0.25, 49), Axis(249, 0.25, 49))
+    return write_gfs(folder, grid, cycle, (valid - cycle) // HOUR)
