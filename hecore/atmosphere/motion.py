@@ -15,9 +15,12 @@ from hecore.parallel import in_strips, kernel
 
 COARSE_KM = 8.0
 FASTEST_M_S = 100.0
-_SMOOTHING_CELLS = 4.0
-_MARGIN_CELLS = 16
-_HEAVIEST_MM_H = 100.0
+_NEAR_BLOCKS, _FAR_BLOCKS, _FAR_SHARE = 3.0, 6.0, 0.1
+_SHARP_BLOCKS, _HALO_BLOCKS = 0.6, 4.0
+_MARGIN_BLOCKS = 32  # the search needs room for its coarsest scale
+_LEAST_SHIFT_BLOCKS = 0.02
+_LEAST_GAIN = 1e-4
+_BRIGHTEST = 6.6  # a wide field of 100 mm/h
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,62 @@ def _coarse_pair(earlier_mm_h: NDArray, later_mm_h: NDArray, block: int) -> NDAr
 
 
 def _flow(earlier: NDArray, later: NDArray, farthest: float) -> NDArray:
-    return np.zeros((*earlier.shape, 2), np.float32)
+    """The displacement in blocks, smooth, over the rain and along its way; 0 where no rain can reach."""
+    forward, forward_trust = _matches(earlier, later, farthest)
+    backward, backward_trust = _matches(later, earlier, farthest)
+    votes = np.dstack(
+        [
+            forward * forward_trust[..., None] - backward * backward_trust[..., None],
+            forward_trust + backward_trust,
+        ]
+    )
+    # The wide blur carries the motion over the dry ground between a cell's two places.
+    votes = _blurred(votes, _NEAR_BLOCKS) + _FAR_SHARE * _blurred(votes, _FAR_BLOCKS)
+    shift = votes[..., :2] / np.maximum(votes[..., 2:], 1e-20)
+    length = np.hypot(shift[..., 0], shift[..., 1])
+    to_rain = cv2.distanceTransform((earlier + later == 0).view(np.uint8), cv2.DIST_C, 3)
+    shift[(length < _LEAST_SHIFT_BLOCKS) | (to_rain > length + 3)] = 0
+    return shift
+
+
+def _matches(one: NDArray, other: NDArray, farthest: float) -> tuple[NDArray, NDArray]:
+    """Where each block of one field is in the other, and how far to trust that. By dense inverse search."""
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    search.setFinestScale(1)
+    search.setCoarsestScale(3)
+    search.setVariationalRefinementIterations(5)
+    height, width = one.shape
+    inner = np.s_[_MARGIN_BLOCKS : _MARGIN_BLOCKS + height, _MARGIN_BLOCKS : _MARGIN_BLOCKS + width]
+    shift = search.calc(_picture(one), _picture(other), None)[inner]
+    rows, cols = np.indices(one.shape, np.float32, sparse=True)
+    found = cv2.remap(
+        other, cols + shift[..., 0], rows + shift[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+    )
+    moved, still = _likeness(one, found), _likeness(one, other)
+    # Optical flow takes growth for motion. A pattern that fits as well where it is, stays.
+    shift[moved <= still + _LEAST_GAIN] = 0
+    is_plausible = np.hypot(shift[..., 0], shift[..., 1]) <= farthest
+    return shift, np.log1p(one) * np.maximum(moved, still) ** 2 * is_plausible
+
+
+def _picture(rate_mm_h: NDArray) -> NDArray:
+    # The halo lets the search find a small cell that has moved many times its width.
+    sharp, halo = (
+        np.log1p(_blurred(rate_mm_h, _SHARP_BLOCKS)),
+        np.sqrt(_blurred(np.log1p(rate_mm_h), _HALO_BLOCKS)),
+    )
+    grey = cv2.convertScaleAbs(sharp + halo, alpha=255 / _BRIGHTEST)
+    return np.pad(grey, _MARGIN_BLOCKS, mode="edge")
+
+
+def _likeness(one: NDArray, other: NDArray) -> NDArray:
+    """The local cosine between two fields: 1 where one is a multiple of the other."""
+    both, first, second = (_blurred(each, _NEAR_BLOCKS) for each in (one * other, one * one, other * other))
+    return both / np.maximum(np.sqrt(first) * np.sqrt(second), 1e-12)
+
+
+def _blurred(field: NDArray, sigma_blocks: float) -> NDArray:
+    return cv2.GaussianBlur(field, (0, 0), sigma_blocks)
 
 
 @kernel
@@ -111,7 +169,7 @@ def _follow(
     for row in range(top, top + means.shape[0]):
         i = row // block
         for j in range(shift.shape[1]):
-            if not (rightward[i, j] or downward[i, j]):
+            if rightward[i, j] == 0 and downward[i, j] == 0:
                 continue
             for col in range(j * block, min((j + 1) * block, means.shape[1])):
                 if np.isnan(earlier[row, col] + later[row, col]):

@@ -98,9 +98,8 @@ def read_header(path: Path | str, units: str | None = None) -> Header:
     """Refuses a file that is no product, or that is not in these units."""
     wanted = _KINDS[units] if units else "a hydroest product"
     if isinstance(path, Path) and container_of(path) is not Container.TIFF:
-        if not path.stat().st_size:
-            raise FileError(path, "is empty")
-        raise OtherKindOfFile(path, f"is not {wanted}: it is no GeoTIFF")
+        cause = "no GeoTIFF" if path.stat().st_size else "empty"
+        raise OtherKindOfFile(path, f"is not {wanted}: it is {cause}")
     with open_raster(path) as file:
         tags, crs, transform, shape = file.tags(), file.crs, file.transform, file.shape
     if lacking := [name for name in ("units", "algorithm", "start_time") if name not in tags]:
