@@ -69,7 +69,8 @@ class NoaaBuckets:
         self._moto = httpx.Client(base_url=s3_endpoint, trust_env=False, timeout=120)
         # moto's buckets outlive a test, so each set has its own, which the front knows by NOAA's names.
         self._suffix = uuid4().hex[:12]
-        self._faults, self._uris, self._lock, self._healed = [], set(), threading.Lock(), threading.Event()
+        self._faults, self._large, self._lock, self._healed = [], set(), threading.Lock(), threading.Event()
+        self._recorded = {}
         self._front = _Server(("127.0.0.1", 0), _Front)
         self._front.buckets = self
         self.endpoint = f"http://127.0.0.1:{self._front.server_port}"
@@ -84,8 +85,8 @@ class NoaaBuckets:
         self.heal()
         self._front.shutdown()
         self._front.server_close()
-        # moto holds every file until it is deleted.
-        for uri in list(self._uris):
+        # moto holds every file until it is deleted. Small ones are not worth a request each.
+        for uri in list(self._large):
             self.remove(uri)
         self._moto.close()
 
@@ -96,7 +97,8 @@ class NoaaBuckets:
     def put(self, uri, content):
         headers = {"x-amz-acl": "public-read", "content-type": "application/octet-stream"}
         self._moto.put(self._behind(uri), content=content, headers=headers).raise_for_status()
-        self._uris.add(uri)
+        if len(content) > 100_000:
+            self._large.add(uri)
         return uri
 
     def put_scan(self, path, content=None):
@@ -122,7 +124,12 @@ class NoaaBuckets:
         # moto lets only a request that names some account delete.
         headers = {"authorization": "AWS test:test"}
         self._moto.delete(self._behind(uri), headers=headers).raise_for_status()
-        self._uris.discard(uri)
+        self._large.discard(uri)
+
+    def replay(self, folder_uri, listing):
+        """Answer a folder's listing with recorded XML."""
+        bucket, _, prefix = folder_uri.removeprefix("s3://").partition("/")
+        self._recorded[f"/{bucket}?list-type=2&prefix={prefix}"] = listing
 
     def fail(self, kind, matching="", *, times=None, on=None):
         """Spoil requests whose target holds `matching`: the next `times`, or all until `heal`.
@@ -167,6 +174,8 @@ class _Front(BaseHTTPRequestHandler):
             return
         if fault and fault.isdigit():
             answer = httpx.Response(int(fault), text="<Error><Code>Injected</Code></Error>")
+        elif recorded := noaa._recorded.get(unquote(self.path)):
+            answer = httpx.Response(200, content=recorded)
         else:
             headers = {"Range": wanted} if wanted and fault != "ignore-range" else {}
             answer = noaa._moto.get(noaa._behind(self.path), headers=headers)

@@ -83,6 +83,17 @@ class Bucket:
         """None if the file is not there."""
         return self._retried(key, lambda: self._get(key, {}, None, at_most_bytes))
 
+    def read_listed(self, key: str, size_bytes: int) -> bytes:
+        """A file whose size a listing gave."""
+
+        def checked() -> bytes:
+            body = self._get(key, {}, None, size_bytes)
+            if body is None:
+                raise SourceError(self.uri(key), "it was listed, but is no longer in the bucket")
+            return self._whole(key, body, size_bytes)
+
+        return self._retried(key, checked)
+
     def read_range(self, key: str, start: int, stop: int | None, *, at_most_bytes: int) -> bytes | None:
         """From `start` to just before `stop`, or to the end. None if the file is not there."""
         options: GetOptions = {"range": {"offset": start} if stop is None else (start, stop)}
@@ -100,9 +111,11 @@ class Bucket:
             raise BrokenFile(self.uri(key), _PAST_THE_END)
         if end - first > at_most_bytes:
             raise BrokenFile(self.uri(key), f"{end - first:,} bytes, where at most {at_most_bytes:,} are due")
-        body = answer.bytes().to_bytes()
-        if len(body) != end - first:
-            raise Interrupted(self.uri(key), f"cut short: {len(body):,} bytes came of {end - first:,}")
+        return self._whole(key, answer.bytes().to_bytes(), end - first)
+
+    def _whole(self, key: str, body: bytes, size_bytes: int) -> bytes:
+        if len(body) != size_bytes:
+            raise Interrupted(self.uri(key), f"cut short: {len(body):,} bytes came of {size_bytes:,}")
         return body
 
     def _retried(self, key: str, request: Callable[[], T]) -> T:

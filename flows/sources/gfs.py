@@ -1,6 +1,7 @@
 """GFS steps in NOAA's bucket, cut down to the messages that retrievals use."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -28,6 +29,8 @@ _RANGES_AT_ONCE = 4
 _KEPT_BY_A_LOOK = 3
 
 _CACHED_NAME = re.compile(r"gfs\.(\d{10})\.f(\d{3})\.\w+\.grib2")
+
+logger = logging.getLogger(__name__)
 
 
 class Forecast(BaseModel, frozen=True):
@@ -61,6 +64,7 @@ class GfsArchive:
                 except Unreachable:
                     raise
                 except SourceError as error:
+                    logger.warning("Passing over %s", error)
                     failures.append(error)
                     if not isinstance(error, BrokenFile):
                         break
@@ -155,7 +159,9 @@ def _check(path: Path, messages: Mapping[tuple[str, str], ByteRange], forecast: 
     offsets = sorted({field.offset for field in fields})
     starts = sorted({message.start for message in messages.values()})
     if len(offsets) != len(starts):
-        raise BrokenFile(forecast.file.uri, "its index does not list every message")
+        raise BrokenFile(
+            forecast.file.uri, f"{len(offsets)} messages came, where its index lists {len(starts)}"
+        )
     start_at, lead = dict(zip(offsets, starts, strict=True)), forecast.valid_time - forecast.cycle
     held = {
         (start_at[field.offset], quantity_of(field))

@@ -47,6 +47,7 @@ def select(
     entries: Iterable[Entry], wanted: Collection[tuple[str, str]], cycle: datetime, step_hours: int
 ) -> dict[tuple[str, str], ByteRange]:
     """The message of each wanted name and level that is there, at that instant: never a mean over time."""
+    # A whole day is taken in either spelling; the message's own header has the last word.
     steps = {f"{step_hours} hour fcst", "anl" if step_hours == 0 else f"{step_hours / 24:g} day fcst"}
     found: dict[tuple[str, str], ByteRange] = {}
     for entry in entries:

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from db.source_settings import SourceSettings
 from flows.inputs import InputFile
-from flows.sources.bucket import BrokenFile, Bucket, SourceError
+from flows.sources.bucket import Bucket, SourceError
 from flows.sources.cache import DownloadCache
 from flows.sources.goes_names import ScanFile, scan_file
 from hecore.times import as_utc
@@ -85,11 +85,7 @@ class GoesArchive:
         # The size is in the name, so that a file that was replaced in the bucket is fetched again.
         name = f"{file.size_bytes}.{key.rpartition('/')[2]}"
         if self._cache.get(name) is None:
-            body = self._bucket(bucket).read(key, at_most_bytes=file.size_bytes)
-            if body is None:
-                raise SourceError(file.uri, "it was listed, but is no longer in the bucket")
-            if len(body) != file.size_bytes:
-                raise BrokenFile(file.uri, f"cut short: {len(body):,} bytes came of {file.size_bytes:,}")
+            body = self._bucket(bucket).read_listed(key, file.size_bytes)
             with self._cache.adding(name) as draft:
                 draft.write_bytes(body)
         return InputFile(path=self._cache.folder / name, uri=file.uri)

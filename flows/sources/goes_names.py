@@ -1,4 +1,4 @@
-"""What the name of an ABI L1b file says (GOES-R Product Definition and Users' Guide)."""
+"""What the name of an ABI L1b file says."""
 
 import re
 from datetime import UTC, datetime, timedelta
