@@ -1,7 +1,6 @@
 import pytest
 
 from flows.sources.cache import DownloadCache
-from tests.noaa_buckets import noaa  # noqa: F401
 
 
 @pytest.fixture
