@@ -70,6 +70,7 @@ def retrieve(
         without=switched_off(without or ()),
     )
     inputs = [*(each.path for each in scan.images), *(previous or ()), *filter(None, (gfs, dem))]
+    inputs += [request.previous.path] if request.previous else []
     with product_files(out, png, inputs) as write:
         write(rate_map(request, Settings().gfs_cache))
     _warn_of_what_was_lacking(request)
@@ -85,13 +86,15 @@ def _previous_image(chosen: "Algorithm", image: "Image", paths: list[Path]) -> "
     scans = [scan for scan in scans_in(paths) if scan.choices([image.band])]
     if not scans:
         raise FileError(paths[0], f"lacks the scan's own band, {image.band}")
-    # If none is earlier, the retrieval refuses the one that it is given, and says why.
-    earlier = [scan for scan in scans if scan.start < image.start] or scans
-    return earlier[-1].choices([image.band])[0]
+    # A folder may hold other sectors and later scans. If none fits, the retrieval says why it refuses the best.
+    images = [scan.choices([image.band])[0] for scan in scans]
+    return max(images, key=lambda each: (each.grid.matches(image.grid), each.start < image.start, each.start))
 
 
 def _warn_of_what_was_lacking(request: "RateRequest") -> None:
     if request.gfs is not None:
+        if request.dem is not None and "orography" in request.without:
+            say_warning("--dem had no effect: orography is switched off")
         return
     if "pw" not in request.moisture:
         say_warning(

@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
 from hecore.parallel import in_strips
+from hecore.retrieval.adjustments import smoothing
 from hecore.retrieval.adjustments.orography import orography
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.adjustments.warm_tops import lowering_k
+from hecore.retrieval.adjustments.warm_tops import lowered_tops
 from hecore.retrieval.hydro_estimator.rates import MM_PER_INCH
 from hecore.retrieval.observation import Observation
 
@@ -28,20 +29,14 @@ def estimate(seen: Observation, parameters: AutoEstimatorParameters) -> NDArray:
     """Rain in mm/h wherever the top is cold and, if an earlier scan is known, not warming."""
     adjustments = parameters.adjustments
     humidity = "rh_deep" if "rh_deep" in seen.scene.variables else "rh"
-    lowers_tops = seen.applies("el", needs=("t_el",))
+    lowered = lowered_tops(seen, adjustments)
     needs_growth = seen.applies("growth", obstacle="no previous scan" if seen.previous_k is None else None)
     lifted = orography(seen, adjustments)
     moistens = seen.applies("rh", needs=(humidity,))
     rate_mm_h = np.empty(seen.window_k.shape, np.float32)
 
     def fill(strip: slice) -> None:
-        tb_k = measured_k = seen.window_k[strip]
-        if lowers_tops:
-            equilibrium_k = seen.rows_of("t_el", strip)
-            lowered_k = np.fmax(tb_k, equilibrium_k) - lowering_k(
-                equilibrium_k, adjustments.warm_top_full, adjustments
-            )
-            tb_k = np.minimum(tb_k, lowered_k)
+        measured_k, tb_k = seen.window_k[strip], lowered(strip)
         active = tb_k < parameters.cloud_k
         if needs_growth and seen.previous_k is not None:
             active &= ~(measured_k > seen.previous_k[strip])
@@ -57,7 +52,7 @@ def estimate(seen: Observation, parameters: AutoEstimatorParameters) -> NDArray:
 
 
 def reach_km(parameters: AutoEstimatorParameters) -> float:
-    return 0.0
+    return smoothing.reach_km(parameters.adjustments.warm_top_smoothing_km)
 
 
 def curve_mm_h(tb_k: NDArray, parameters: AutoEstimatorParameters) -> NDArray:

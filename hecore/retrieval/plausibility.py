@@ -13,6 +13,7 @@ COLDEST_K, WARMEST_K = 150.0, 350.0
 _PW_LIKE_INCHES = 3.5
 _MOST_PW_MM = 120.0
 _MOST_RH_PERCENT = 105.0
+_HIGHEST_TOP_M = 22_000.0
 
 
 def check_kelvin(tb: NDArray, is_plausible: NDArray, name: str) -> None:
@@ -44,7 +45,18 @@ def _check_rh(rh: NDArray, name: str) -> None:
 
 
 def _check_temperature(values_k: NDArray, name: str) -> None:
-    check_kelvin(values_k, (values_k >= COLDEST_K) & (values_k <= WARMEST_K), name)
+    is_plausible = (values_k >= COLDEST_K) & (values_k <= WARMEST_K)
+    check_kelvin(values_k, is_plausible, name)
+    if (strays := values_k[~is_plausible & ~np.isnan(values_k)]).size:
+        raise InputError(f"{name} holds {strays[0]:g}, which cannot be kelvin: give NaN where it is unknown")
+
+
+def _check_heights(heights_m: NDArray, name: str) -> None:
+    low, high = _range(heights_m, name)
+    if high < _HIGHEST_TOP_M / 1000:
+        raise InputError(f"{name} is at most {high:g}, which looks like kilometres: give it in metres")
+    if low < -1000 or high > _HIGHEST_TOP_M:
+        raise InputError(f"{name} runs from {low:g} to {high:g}, which cannot be the troposphere in metres")
 
 
 # For each field that a scene's user may supply.
@@ -54,6 +66,7 @@ CHECKS = {
     "rh_deep": _check_rh,
     "t_surface": _check_temperature,
     "t_el": _check_temperature,
+    "isotherm_height": _check_heights,
 }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.atmosphere.heights import ISOTHERMS_K, standard_height_m
+from hecore.errors import InputError
 from hecore.geometry.grids import FixedGrid
 from hecore.geometry.interpolation import anchors
 from hecore.geometry.parallax import parallax_shifts
@@ -20,12 +21,13 @@ REACH_KM = 22.0
 _BLOCK = 4
 _PROBE_M = 10_000.0
 _VACATED = np.float32(np.inf)
-_FILLED = int(Quality.HIDDEN_BY_CLOUD)
+_FILLED, _DOUBTFUL, _GROUND = int(Quality.HIDDEN_BY_CLOUD), int(Quality.BAD_INPUT), int(Quality.COLD_GROUND)
 
 
 def correct_parallax(seen: Observation, grid: FixedGrid, parameters: AdjustmentParameters) -> None:
     """The coldest wins a collision. A missing pixel stays missing."""
     tb_k = seen.window_k
+    _check_profile_shape(seen)
     row_anchors, col_anchors = anchors(grid.y, _BLOCK), anchors(grid.x, _BLOCK)
     block_rows = (np.arange(grid.y.size) - row_anchors[0]) // _BLOCK
     block_cols = (np.arange(grid.x.size) - col_anchors[0]) // _BLOCK
@@ -51,11 +53,20 @@ def correct_parallax(seen: Observation, grid: FixedGrid, parameters: AdjustmentP
         _whole_pixels(heights_m, across_per_m, block_rows[strip], block_cols, across[strip])
 
     in_strips(find_shifts, len(tb_k), 128)
-    moved_k = _scatter(tb_k, down, across)
+    moved_k = _scatter(tb_k, down, across, seen.quality)
     in_strips(
         lambda strip: _fill(moved_k, down, across, strip.start, strip.stop, tb_k, seen.quality), len(tb_k)
     )
     seen.notes["cloud_heights"] = "profile" if "isotherm_height" in seen.scene else "standard atmosphere"
+
+
+def _check_profile_shape(seen: Observation) -> None:
+    heights = seen.scene.variables.get("isotherm_height")
+    if heights is not None and heights.shape != (wanted := (ISOTHERMS_K.size, *seen.window_k.shape)):
+        raise InputError(
+            f"isotherm_height must be of shape {wanted}, for {ISOTHERMS_K[0]:g} to {ISOTHERMS_K[-1]:g} K "
+            f"at each pixel, not {heights.shape}"
+        )
 
 
 def _cloud_heights_m(
@@ -99,9 +110,10 @@ def _whole_pixels(
 
 
 @kernel
-def _scatter(tb_k: NDArray, down: NDArray, across: NDArray) -> NDArray:
+def _scatter(tb_k: NDArray, down: NDArray, across: NDArray, quality: NDArray) -> NDArray:
+    """A cloud takes any doubt about its measurement along, and where it lands is no longer clear ground."""
     height, width = tb_k.shape
-    moved_k = np.empty_like(tb_k)
+    moved_k, as_seen = np.empty_like(tb_k), quality.copy()
     for row in range(height):
         for col in range(width):
             moved_k[row, col] = _VACATED if down[row, col] | across[row, col] else tb_k[row, col]
@@ -111,6 +123,8 @@ def _scatter(tb_k: NDArray, down: NDArray, across: NDArray) -> NDArray:
                 to_row, to_col = row + down[row, col], col + across[row, col]
                 if 0 <= to_row < height and 0 <= to_col < width and tb_k[row, col] < moved_k[to_row, to_col]:
                     moved_k[to_row, to_col] = tb_k[row, col]
+                    doubt = as_seen[row, col] & _DOUBTFUL
+                    quality[to_row, to_col] = (as_seen[to_row, to_col] & ~_GROUND) | doubt
     return moved_k
 
 

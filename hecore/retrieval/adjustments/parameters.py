@@ -1,6 +1,6 @@
 """The adjustments' constants. `docs/adjustments.md` says which are NOAA's and which are ours."""
 
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from hecore.retrieval.parameters import Curve, Parameters
 
@@ -14,8 +14,8 @@ class Lowering(Parameters):
 
 class AdjustmentParameters(Parameters):
     limb_warming_k_by_t: Curve = Curve(x=(200, 230, 290), y=(2, 4.5, 1.5))
-    limb_from_deg: NonNegativeFloat = 26.5
-    limb_cut_deg: PositiveFloat = 80
+    limb_from_deg: float = Field(default=26.5, ge=0, lt=90)
+    limb_cut_deg: float = Field(default=80, gt=0, lt=90)
     clear_within_k: NonNegativeFloat = 10
     # The warmest top that any adjustment can make rain.
     parallax_below_k: PositiveFloat = 275
@@ -23,6 +23,7 @@ class AdjustmentParameters(Parameters):
     warm_top_tolerance_k: NonNegativeFloat = 10
     warm_top_full: Lowering = Lowering(share=0.9, limit_k=25)
     warm_top_weak: Lowering = Lowering(share=0.6, limit_k=15)
+    warm_top_smoothing_km: float = Field(default=30, ge=0, le=200)
     orography_factor_by_w: Curve = Curve(x=(-0.8, 2.5), y=(0.2, 3.5))
 
 

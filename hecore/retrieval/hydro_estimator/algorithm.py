@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.parallel import in_strips
+from hecore.retrieval.adjustments import smoothing
 from hecore.retrieval.adjustments.orography import orography
-from hecore.retrieval.adjustments.warm_tops import warm_top_shift_k
+from hecore.retrieval.adjustments.warm_tops import shifts_by_surroundings_k
 from hecore.retrieval.hydro_estimator.discs import TILE_ROWS, z_scores
 from hecore.retrieval.hydro_estimator.parameters import HydroEstimatorParameters
 from hecore.retrieval.hydro_estimator.rates import after_evaporation_mm_h, cloud_rate_mm_h
@@ -18,7 +19,7 @@ def estimate(seen: Observation, parameters: HydroEstimatorParameters) -> NDArray
     """Rain in mm/h where a cloud top is colder than the cloud around it."""
     tb_k = seen.window_k
     coldest_k = coldest_nearby_k(tb_k, int(pixels(parameters.search_half_width, seen.pixel_km)))
-    lowering_k = _warm_top_shifts_k(seen, coldest_k, parameters)
+    lowering_k = shifts_by_surroundings_k(seen, coldest_k, parameters.adjustments)
     is_cloud = np.empty(tb_k.shape, bool)
     in_strips(
         lambda strip: np.less(tb_k[strip] - lowering_k[strip], parameters.cloud_k, is_cloud[strip]), len(tb_k)
@@ -51,26 +52,11 @@ def estimate(seen: Observation, parameters: HydroEstimatorParameters) -> NDArray
     return rate_mm_h
 
 
-def _warm_top_shifts_k(
-    seen: Observation, coldest_k: NDArray, parameters: HydroEstimatorParameters
-) -> NDArray:
-    if not seen.applies("el", needs=("t_el",)):
-        return np.broadcast_to(np.float32(0), coldest_k.shape)
-    shifts_k = np.empty_like(coldest_k)
-
-    def fill(strip: slice) -> None:
-        shifts_k[strip] = warm_top_shift_k(
-            coldest_k[strip], seen.rows_of("t_el", strip), parameters.adjustments
-        )
-
-    in_strips(fill, len(shifts_k), 32)
-    return shifts_k
-
-
 def reach_km(parameters: HydroEstimatorParameters) -> float:
     """How far away a pixel can be and still change a rate."""
     radius = max(parameters.greatest_wide_radius, parameters.near_radius)
-    return _PAPER_PIXEL_KM * (parameters.search_half_width + radius)
+    blur_km = smoothing.reach_km(parameters.adjustments.warm_top_smoothing_km)
+    return _PAPER_PIXEL_KM * (parameters.search_half_width + radius) + blur_km
 
 
 def pixels(paper_pixels: float | NDArray, pixel_km: float) -> NDArray:

@@ -16,7 +16,7 @@ class HydroEstimatorParameters(AlgorithmParameters):
     rh_gain_by_rate: Curve = Curve(x=(0, 25), y=(0, 10))
     evaporation_mm_h_by_rh: Curve = Curve(x=(30, 60, 80), y=(5, 1.5, 0))
 
-    # NOAA's.
+    # NOAA's. Its non-core rate ends at `cloud_k`; taking that for the edge of cloud too is ours.
     cloud_k: float = Field(default=250, ge=200, le=300)
     anchor_k: float = Field(default=240, gt=210, le=300)
     anchor_rate_mm_h: PositiveFloat = 0.5

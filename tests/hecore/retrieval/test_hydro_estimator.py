@@ -7,22 +7,11 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import gaussian_filter
 
 import hecore
 from hecore import HydroEstimatorParameters, InputError, InputWarning
 from tests.direct_hydro_estimator import direct_rate, share_that_differs
-
-
-def clouds(shape, seed=0, smoothness=6):
-    noise = gaussian_filter(np.random.default_rng(seed).normal(size=shape), smoothness)
-    return (245 + 25 * noise / max(noise.std(), 1e-3)).clip(185, 300).astype(np.float32)
-
-
-def lone_core(core_k, anvil_k=235.0):
-    tb = np.full((41, 41), anvil_k)
-    tb[20, 20] = core_k
-    return tb
+from tests.hecore.retrieval.scenes import clouds, lone_core
 
 
 def test_michael_gives_the_figures_of_an_independent_prototype(michael):
