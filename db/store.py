@@ -43,9 +43,8 @@ class ProductStore:
         try:
             obstore.put(self._objects, key, file)
         except (BaseError, OSError) as error:
-            raise SetupError(
-                f"{self._gdal_root}: cannot store {key}: {str(error).splitlines()[0]}"
-            ) from error
+            cause = str(error).partition("\n")[0].rpartition(": ")[2]
+            raise SetupError(f"{self._gdal_root}: cannot store a product: {cause}") from error
         if self._folder is not None:
             # The catalogue's commit survives a power cut, so the file that it names must too.
             for path in (self._folder / key, (self._folder / key).parent):

@@ -6,10 +6,10 @@ from threading import Barrier
 from uuid import uuid4
 
 import pytest
-from obstore.exceptions import BaseError
 from sqlalchemy import text
 from sqlalchemy.exc import IntegrityError
 
+from db.errors import SetupError
 from db.publishing import Description, Recipe, Slot, Source, is_wanted, publish
 from db.settings import Settings
 
@@ -128,6 +128,6 @@ def test_a_failure_between_file_and_row_leaves_no_row_and_the_old_version_curren
 
 def test_a_store_that_takes_no_file_leaves_no_row(make, rows):
     (Path(Settings().store_location) / "east").touch()
-    with pytest.raises(BaseError):
+    with pytest.raises(SetupError, match="products: cannot store a product: Not a directory"):
         make(RECIPE)
     assert rows("SELECT id FROM products") == []

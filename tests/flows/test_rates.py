@@ -84,7 +84,7 @@ def test_a_corrupt_file_is_set_aside_with_its_reason_and_blocks_no_other(live, n
 
 @pytest.mark.parametrize("fault", ["503", "stall", "cut"])
 def test_a_failed_download_publishes_nothing_and_is_made_up_later(live, noaa, tmp_path, fault):
-    newest, older = (noaa.put_scan(scan_file(tmp_path, slot)) for slot in recent_slots(2))
+    newest, _ = (noaa.put_scan(scan_file(tmp_path, slot)) for slot in recent_slots(2))
     noaa.fail(fault, newest)
     assert newest in live.run(update_rates, "east").failed[0] and len(live.products()) == 1
     noaa.heal()

@@ -29,9 +29,9 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     for slot in slots:
         noaa.put_scan(scan_file(tmp_path, slot))
     live.run(update_rates, "east")
-    assert len(live.run(update_totals, "east").published) == 4
+    assert not live.run(update_totals, "east").failed
     rate_mm_h = value_at_place(store, live.products()[0].store_key)
-    [three_hours] = live.products(period_hours=3)
+    [three_hours] = live.products(period_hours=3, start=END)
     assert rate_mm_h > 1 and value_at_place(store, three_hours.store_key) == pytest.approx(
         3 * rate_mm_h, rel=1e-3
     )
@@ -39,12 +39,16 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     assert (three_hours.time, three_hours.units, three_hours.simulated) == (END, "mm", True)
     assert [parent.period_hours for _, parent in lineage(catalogue, three_hours).parents] == [1, 1, 1]
     assert not live.run(update_totals, "east").published
+    # The first scan holds for 15 minutes: too little for that hour, but it makes three hours 75% observed.
+    poor_hour, earlier = live.products(period_hours=1)[-1], live.products(period_hours=3)[-1]
+    assert (poor_hour.valid_cells, value_at_place(store, earlier.quality_key)) == (0, 75)
+    assert value_at_place(store, earlier.store_key) == pytest.approx(3 * rate_mm_h, rel=1e-3)
 
     noaa.put_scan(scan_file(tmp_path, END - 15 * MINUTE, kelvin=290))
     live.run(update_rates, "east")
     live.run(update_totals, "east")
     # A dry scan midway takes a triangle out: a quarter of an hour's rain.
-    [renewed] = live.products(period_hours=3)
+    [renewed] = live.products(period_hours=3, start=END)
     assert value_at_place(store, renewed.store_key) == pytest.approx(2.75 * rate_mm_h, rel=1e-3)
 
     # Rates that retention has taken do not make a poorer total replace it.
@@ -55,12 +59,17 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
 def test_the_real_sequence_gives_its_rates_and_their_totals(live, store, merged_infrared):
     report = live.run(ingest_folder, merged_infrared[0].parent, ["he"])
     assert not report.failed and len(live.products()) == 12
-    assert [len(live.products(period_hours=hours)) for hours in (1, 3, 6, 24)] == [6, 4, 2, 0]
+    # The scans observe 17:45 to 23:45.
+    ends = {
+        hours: [total.time.hour for total in live.products(period_hours=hours) if total.valid_cells]
+        for hours in (1, 3, 6, 24)
+    }
+    assert ends == {1: [0, 23, 22, 21, 20, 19], 3: [0, 23, 22, 21, 20], 6: [1, 0, 23], 24: []}
     # Motion moves the rain, but the volume is still that of the trapezoids.
     means = [
         product.mean_value for product in reversed(live.products(end=datetime(2019, 12, 29, 21, tzinfo=UTC)))
     ]
-    assert live.products(period_hours=3)[-1].mean_value == pytest.approx(
+    assert live.products(period_hours=3)[-2].mean_value == pytest.approx(
         np.trapezoid(means, dx=0.5), rel=0.03
     )
 
@@ -90,7 +99,11 @@ def test_a_backfill_crosses_the_handover_and_resumes(live, noaa, catalogue, tmp_
     rates = live.products(domain="east-105.2w17.8n-104.8w18.2n")[::-1]
     assert [rate.parameters["platform"] for rate in rates] == ["GOES-16"] * 3 + ["GOES-19"] * 2
     assert [dict(lineage(catalogue, rate).sources)["imagery"].uri for rate in rates] == uris
-    assert (rates[0].west, rates[0].north) == (-105.2, 18.2) and len(live.products(period_hours=1)) == 2
+    assert (rates[0].west, rates[0].north) == (-105.2, 18.2)
+    assert [total.time for total in live.products(period_hours=1) if total.valid_cells] == [
+        midnight + HOUR,
+        midnight,
+    ]
 
 
 def test_a_backfill_of_an_empty_period_fails_and_says_so(live):
