@@ -1,6 +1,8 @@
 """What retrievals need from one forecast step, on the model's own grid. It is derived once, and kept."""
 
 import hashlib
+import io
+import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -32,7 +34,7 @@ Environment = dict[str, NDArray]
 # Raise it when the same file would give other fields.
 _METHOD_VERSION = 1
 _STEPS_KEPT = 6
-_UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
+_DRAFT_LIFE_S = 3600
 
 
 def environment_of(step: GfsStep, cache_folder: Path | None = None) -> Environment:
@@ -41,8 +43,8 @@ def environment_of(step: GfsStep, cache_folder: Path | None = None) -> Environme
     if cache_folder is None:
         return _derive(step)
     file = cache_folder / f"{_fingerprint(step)}.npz"
-    with suppress(*_UNREADABLE), file.open("rb") as stream, np.load(stream) as kept:
-        return {name: kept[name] for name in UNITS}
+    with suppress(Exception):  # a damaged archive raises errors of a dozen kinds
+        return _kept(file)
     environment = _derive(step)
     with suppress(OSError, FileError):
         _keep(environment, file)
@@ -86,9 +88,21 @@ def _fingerprint(step: GfsStep) -> str:
     return digest.hexdigest()
 
 
+def _kept(file: Path) -> Environment:
+    # Each member is read to its end, where its checksum is tested. np.load alone may stop short.
+    with zipfile.ZipFile(file) as archive:
+        environment = {name: np.load(io.BytesIO(archive.read(f"{name}.npy"))) for name in UNITS}
+    with suppress(OSError):
+        file.touch()  # so that the step in use is the last to go
+    return environment
+
+
 def _keep(environment: Environment, file: Path) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
     with written_whole(file) as (draft,), writing(file), draft.open("wb") as stream:
         np.savez(stream, allow_pickle=False, **environment)
     for old in sorted(file.parent.glob("*.npz"), key=lambda path: path.stat().st_mtime)[:-_STEPS_KEPT]:
-        old.unlink()
+        old.unlink(missing_ok=True)
+    for draft in file.parent.glob(".*.part"):  # left by a process that was killed
+        if time.time() - draft.stat().st_mtime > _DRAFT_LIFE_S:
+            draft.unlink(missing_ok=True)

@@ -46,7 +46,11 @@ def covers(model: LatLonGrid, grid: Grid, box: Box | None = None) -> bool:
     """Whether the model reaches every pixel of the grid, or every one in the box."""
     lat, lon = grid.places(*(np.linspace(0, size - 1, min(size, 400)) for size in grid.shape))
     wanted = ~np.isnan(lat) if box is None else box.holds(lat, lon)
-    rows, cols = model.y.index_of(lat[wanted]), model.column_of(lon[wanted])
+    lat, lon = lat[wanted], lon[wanted]
+    if box is not None:  # a small one falls between those pixels
+        box_lat, box_lon = _seen_places(grid, box)
+        lat, lon = np.append(lat, box_lat), np.append(lon, box_lon)
+    rows, cols = model.y.index_of(lat), model.column_of(lon)
     height, width = model.shape
     inside = (rows >= -0.5) & (rows <= height - 0.5)
     return bool((inside & (model.circles_the_earth | ((cols >= -0.5) & (cols <= width - 0.5)))).all())
@@ -87,6 +91,16 @@ def with_forecast(
         )
         warnings.warn(message, InputWarning, stacklevel=2)
     return scene.assign(fields).assign_coords(isotherm=ISOTHERMS_K).assign_attrs(described)
+
+
+def _seen_places(grid: Grid, box: Box) -> tuple[NDArray, NDArray]:
+    """Places all over the box, where the grid has pixels."""
+    lat, lon = np.linspace(box.south, box.north, 100), np.linspace(box.west, box.east, 100)
+    (rows, cols), (height, width) = grid.locate(lat, lon), grid.shape
+    down, across = np.nonzero(
+        (rows >= -0.5) & (rows <= height - 0.5) & (cols >= -0.5) & (cols <= width - 0.5)
+    )
+    return lat[down], lon[across]
 
 
 def _on_pixels(values: NDArray, model: LatLonGrid, nodes: Nodes) -> Callable[[NDArray, NDArray], NDArray]:

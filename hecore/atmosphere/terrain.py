@@ -8,13 +8,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.formats.elevation import global_elevation, read_elevation
+from hecore.errors import FileError
+from hecore.formats.elevation import FOOT_M, global_elevation, read_elevation
 from hecore.geometry.box import Box
 from hecore.geometry.grids import KM_PER_DEGREE, LatLonGrid
 from hecore.geometry.interpolation import value_at
 from hecore.parallel import kernel
 
 FINE_KM, COARSE_KM = 4.0, 10.0
+# Ours: ground that the global model puts this high is surely not at sea level.
+_INLAND_M = 100
+_LEAST_CELLS_COMPARED = 100
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ def terrain_from(path: Path, box: Box) -> Terrain:
     from scipy.ndimage import convolve1d  # slow to import, and seldom needed
 
     metres, grid, cell_km = read_elevation(path, box)
+    _blank_unmarked_fill(metres, grid)
+    _refuse_unmarked_feet(metres, grid, path)
     width_km = FINE_KM if cell_km <= FINE_KM else COARSE_KM
     squeeze = max(math.cos(math.radians(grid.y.centres.mean())), 0.2)
     down = _box_weights(width_km / (abs(grid.y.step) * KM_PER_DEGREE))
@@ -59,7 +65,40 @@ def terrain_from(path: Path, box: Box) -> Terrain:
     # NaN spreads, so a slope is only ever made of cells that the file holds.
     for axis, weights in enumerate((down, across)):
         metres = convolve1d(metres, weights, axis, mode="constant", cval=np.nan)
+    if np.isnan(metres[1:, 1:] + metres[:-1, :-1]).all():
+        raise FileError(path, f"holds too little of the scene to give a slope over {width_km:g} km")
     return Terrain(path.name, metres, grid, global_terrain())
+
+
+def _blank_unmarked_fill(metres: NDArray, grid: LatLonGrid) -> None:
+    """A reprojected or clipped model often has 0 around it, which would be a cliff."""
+    from scipy.ndimage import binary_dilation, minimum_filter
+
+    if (zero := metres == 0).any():
+        inland = _under(grid, minimum_filter(global_terrain().metres, 3)) > _INLAND_M
+        # The cells beside them are part fill.
+        metres[binary_dilation(zero & inland, np.ones((3, 3), bool))] = np.nan
+
+
+def _refuse_unmarked_feet(metres: NDArray, grid: LatLonGrid, path: Path) -> None:
+    expected_m = _under(grid, global_terrain().metres)
+    compared = (expected_m > _INLAND_M) & ~np.isnan(metres)
+    if compared.sum() >= _LEAST_CELLS_COMPARED:
+        low, high = np.percentile(metres[compared] / expected_m[compared], [25, 75]) * FOOT_M
+        if 0.7 < low < high < 1.3:
+            raise FileError(path, "seems to be in feet, and does not say so: set its band's unit to ft")
+
+
+def _under(grid: LatLonGrid, global_values: NDArray) -> NDArray:
+    """The global model's nearest cell to each of the grid's."""
+    world = global_terrain().grid
+    rows, cols = (
+        np.rint(index).astype(int).clip(0, size - 1)
+        for index, size in zip(
+            (world.y.index_of(grid.y.centres), world.column_of(grid.x.centres)), world.shape, strict=True
+        )
+    )
+    return global_values[np.ix_(rows, cols)]
 
 
 def _box_weights(width_cells: float) -> NDArray:

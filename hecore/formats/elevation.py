@@ -1,14 +1,19 @@
 """Elevation models: the global one that pvlib ships, and a user's GeoTIFF."""
 
+import math
+from collections.abc import Iterator
 from importlib.metadata import distribution
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+from affine import Affine
 from numpy.typing import NDArray
 from pyproj import Geod, Transformer
+from pyproj.exceptions import ProjError
 from rasterio.enums import Resampling
 from rasterio.io import DatasetReader
-from rasterio.vrt import WarpedVRT
+from rasterio.warp import reproject
 
 from hecore.errors import FileError
 from hecore.formats.cog import open_raster
@@ -19,11 +24,13 @@ from hecore.geometry.box import Box
 from hecore.geometry.grids import LatLonGrid
 from hecore.geometry.lattice import lattice_over
 
+FOOT_M = 0.3048
 _METRES_IN = dict.fromkeys(("", "m", "metre", "metres", "meter", "meters"), 1.0) | dict.fromkeys(
-    ("ft", "foot", "feet", "us survey foot"), 0.3048
+    ("ft", "foot", "feet", "us survey foot"), FOOT_M
 )
-_USUAL_VOIDS = (-32768, -32767, -9999, 32767, 65535, np.finfo(np.float32).min)
-_HIGHEST_M, _DEEPEST_M = 9000, -11_500
+_USUAL_VOIDS = (-32768, -32767, -9999, 32767, 65535)
+_HIGHEST_M, _DEEPEST_M, _HUGE = 9000, -11_500, 1e19
+_TILE_FILE_CELLS = 1500
 
 
 def global_elevation() -> tuple[NDArray, LatLonGrid]:
@@ -33,9 +40,11 @@ def global_elevation() -> tuple[NDArray, LatLonGrid]:
         codes = dataset["Altitude"][:]
     metres = np.append(28 * np.arange(255) - 450, 0).clip(0).astype(np.int16)
     step = 180 / len(codes)
-    return metres[codes], LatLonGrid(
-        Axis(90 - step / 2, -step, len(codes)), Axis(step / 2 - 180, step, 2 * len(codes))
-    )
+    # Against other models, its second column lies at 180°W and its last but one at 180°E; the outer two are
+    # blank. Taken as 5′ apart, the columns put Hawaii, the Andes and Japan about a cell out of place.
+    codes = codes[:, 1:-2]
+    rows, cols = codes.shape
+    return metres[codes], LatLonGrid(Axis(90 - step / 2, -step, rows), Axis(-180, 360 / cols, cols))
 
 
 def read_elevation(path: Path, box: Box) -> tuple[NDArray, LatLonGrid, float]:
@@ -46,42 +55,96 @@ def read_elevation(path: Path, box: Box) -> tuple[NDArray, LatLonGrid, float]:
     if container_of(path) is not Container.TIFF:
         raise FileError(path, "is not a GeoTIFF")
     with open_raster(path) as dataset:
-        metres_per_unit = _metres_per_unit(dataset, path)
-        to_degrees = Transformer.from_crs(dataset.crs, 4326, always_xy=True)
-        held = _box_of(dataset, to_degrees)
+        _metres_per_unit(dataset, path)
+        try:
+            to_degrees = Transformer.from_crs(dataset.crs, 4326, always_xy=True)
+            held, cell_km = _box_of(dataset, to_degrees), _cell_km(dataset, to_degrees)
+        except (ProjError, OverflowError, ValueError):
+            held, cell_km = box, math.nan
+        if not cell_km > 0:
+            raise FileError(path, "its coordinates do not place it on the Earth")
         overlap = box.overlap(held)
         if overlap is None:
             raise FileError(path, f"covers {held}, and nothing of the scene, {box}")
         lattice = lattice_over(overlap)
-        cell_km = _cell_km(dataset, to_degrees)
-        with WarpedVRT(
-            dataset,
-            crs=lattice.crs,
-            transform=lattice.transform,
-            height=lattice.y.size,
-            width=lattice.x.size,
-            resampling=Resampling.average if cell_km < 2 else Resampling.bilinear,
-            dtype="float32",
-            src_nodata=_void(dataset),
-            nodata=np.nan,
-        ) as warped:
-            metres = warped.read(1)
-        metres *= dataset.scales[0] * metres_per_unit
-        metres += dataset.offsets[0] * metres_per_unit
+        metres = np.full(lattice.shape, np.nan, np.float32)
+        for cells, tile in _tiles(lattice, cell_km):
+            if (under := _cells_under(dataset, tile, to_degrees)) is not None:
+                values, transform = under
+                metres[cells] = reproject(
+                    # Before any averaging, which would blend voids and depths into the land.
+                    _land_m(values, dataset, path),
+                    np.empty(tile.shape, np.float32),
+                    src_transform=transform,
+                    src_crs=tile.crs if dataset.crs.is_geographic else dataset.crs,
+                    src_nodata=np.nan,
+                    dst_transform=tile.transform,
+                    dst_crs=tile.crs,
+                    dst_nodata=np.nan,
+                    resampling=Resampling.average if cell_km < 2 else Resampling.bilinear,
+                )[0]
     if np.isnan(metres).all():
         raise FileError(path, f"holds no elevation within the scene, {box}")
-    low, high = np.nanmin(metres), np.nanmax(metres)
-    if low < _DEEPEST_M or high > _HIGHEST_M:
-        raise FileError(path, f"runs from {low:.0f} to {high:.0f}, which cannot be elevation in metres")
-    return np.maximum(metres, 0, out=metres), lattice, cell_km
+    return metres, lattice, cell_km
+
+
+def _tiles(lattice: LatLonGrid, cell_km: float) -> Iterator[tuple[tuple[slice, slice], LatLonGrid]]:
+    """Small enough that the file's cells under each take little memory."""
+    side = int(np.clip(_TILE_FILE_CELLS * cell_km / lattice.pixel_km, 1, 256))
+    for top, left in product(*(range(0, size, side) for size in lattice.shape)):
+        y, x = (
+            Axis(axis.first + axis.step * start, axis.step, min(side, axis.size - start))
+            for axis, start in ((lattice.y, top), (lattice.x, left))
+        )
+        yield (slice(top, top + side), slice(left, left + side)), LatLonGrid(y, x)
+
+
+def _cells_under(
+    dataset: DatasetReader, tile: LatLonGrid, to_degrees: Transformer
+) -> tuple[NDArray, Affine] | None:
+    """With a margin. A file in degrees is moved to the tile's turn of longitude, and joined at its seam."""
+    x, y = np.meshgrid(*(np.linspace(axis.edges[0], axis.edges[-1], 9) for axis in (tile.x, tile.y)))
+    transform, wraps = dataset.transform, False
+    if dataset.crs.is_geographic:
+        middle_deg, _ = transform @ (dataset.width / 2, dataset.height / 2)
+        transform = Affine.translation(360 * round((x.mean() - middle_deg) / 360), 0) @ transform
+        wraps = abs(abs(transform.a) * dataset.width - 360) < abs(transform.a) / 2
+    else:
+        x, y = to_degrees.transform(x, y, direction="INVERSE")
+    placed = np.isfinite(x) & np.isfinite(y)
+    if not placed.any():
+        return None
+    (left, right), (top, bottom) = (
+        (math.floor(index.min()) - 2, math.ceil(index.max()) + 2)
+        for index in ~transform @ (x[placed], y[placed])
+    )
+    top, bottom = max(top, 0), min(bottom, dataset.height)
+    turns = (-dataset.width, 0, dataset.width) if wraps else (0,)
+    spans = [(max(left - turn, 0), min(right - turn, dataset.width)) for turn in turns]
+    windows = [((top, bottom), span) for span in spans if span[0] < span[1] and top < bottom]
+    if not windows:
+        return None
+    parts = [dataset.read(1, window=window, masked=True).astype(float).filled(np.nan) for window in windows]
+    return np.hstack(parts), transform @ Affine.translation(left if wraps else max(left, 0), top)
+
+
+def _land_m(values: NDArray, dataset: DatasetReader, path: Path) -> NDArray:
+    metres = (values * dataset.scales[0] + dataset.offsets[0]) * _metres_per_unit(dataset, path)
+    # Many models mark their voids and do not say so.
+    metres[np.isin(values, _USUAL_VOIDS) | (metres < _DEEPEST_M) | (values > _HUGE)] = np.nan
+    if (metres > _HIGHEST_M).any():
+        raise FileError(path, f"reaches {np.nanmax(metres):.0f}, which cannot be elevation in metres")
+    return np.maximum(metres, 0).astype(np.float32)
 
 
 def _metres_per_unit(dataset: DatasetReader, path: Path) -> float:
-    units = (dataset.units[0] or "").strip().lower()
+    units = (dataset.units[0] or dataset.tags().get("units", "")).strip().lower()
     if dataset.crs is None:
         raise FileError(path, "has no coordinate system")
     if dataset.count != 1:
         raise FileError(path, f"has {dataset.count} bands, and an elevation model has one")
+    if dataset.dtypes[0] == "uint8" and dataset.scales[0] == 1:
+        raise FileError(path, "holds 8-bit values: a picture or a mask, not elevation")
     if units not in _METRES_IN:
         raise FileError(path, f"is in {units}, not in metres or feet")
     return _METRES_IN[units]
@@ -104,13 +167,3 @@ def _cell_km(dataset: DatasetReader, to_degrees: Transformer) -> float:
         Geod(ellps="WGS84").line_length(*to_degrees.transform(*dataset.xy(rows, [dataset.width // 2] * 2)))
         / 1000
     )
-
-
-def _void(dataset: DatasetReader) -> float | None:
-    """Many models mark their voids and do not say so."""
-    if dataset.nodata is not None:
-        return dataset.nodata
-    sample = dataset.read(1, out_shape=(min(dataset.height, 4000), min(dataset.width, 4000)))
-    if np.isnan(sample).any():
-        return np.nan
-    return next((float(code) for code in _USUAL_VOIDS if (sample == code).any()), None)

@@ -14,6 +14,7 @@ from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.grib import INSTANT, Field, list_fields
 from hecore.formats.signature import Container, container_of
 from hecore.geometry.grids import LatLonGrid
+from hecore.times import iso
 
 GROUND, ISOBARIC, ABOVE_GROUND, COLUMN = 1, 100, 103, 200
 # Nothing that rains reaches above this.
@@ -104,7 +105,8 @@ class GfsStep:
 
     def require(self, *quantities: Quantity) -> None:
         if missing := [str(quantity) for quantity in quantities if quantity not in self.fields]:
-            raise FileError(self.path, f"lacks the GFS field {', '.join(missing)}")
+            which = "" if self.is_alone else f" in its step valid at {iso(self.valid_time)}"
+            raise FileError(self.path, f"lacks the GFS field {', '.join(missing)}{which}")
 
 
 def gfs_steps(path: Path) -> list[GfsStep]:
@@ -115,13 +117,16 @@ def gfs_steps(path: Path) -> list[GfsStep]:
     steps: dict[tuple[datetime, timedelta], dict[Quantity, Field]] = defaultdict(dict)
     for field in fields:
         quantity = quantity_of(field)
-        if quantity in USED and field.lead is not None:
+        if quantity in USED and field.lead is not None and field.grid is not None:
             known = steps[field.reference_time, field.lead].setdefault(quantity, field)
             if known is not field and not np.array_equal(known.read(), field.read(), equal_nan=True):
                 raise FileError(path, f"holds {quantity} twice, with different values")
     if not steps:
         held = ", ".join(sorted({".".join(map(str, field.parameter)) for field in fields})[:12])
-        raise OtherKindOfFile(path, f"is GRIB2, but not GFS; it holds the parameters {held}")
+        where = "" if any(field.grid for field in fields) else ", on no regular latitude-longitude grid"
+        raise OtherKindOfFile(path, f"is GRIB2, but not GFS; it holds the parameters {held}{where}")
+    # A few fields of another time, beside a real step, are no step.
+    steps = {key: held for key, held in steps.items() if 2 * len(held) >= len(REQUIRED)} or steps
     return [
         GfsStep(path, *key, _one_grid(path, held), held, len(steps) == 1)
         for key, held in sorted(steps.items())

@@ -29,7 +29,13 @@ SIMULATED = b"simulated"
 MAX_POINTS = 30_000_000
 
 _HEAD_BYTES = 96  # all that we read of a section
+# Some tools pad their messages. A longer blank is a hole in a download.
+_MOST_PADDING_BYTES = 4096
+_MISSING = 2**32 - 1
 _SECONDS_IN_UNIT = {0: 60, 1: 3600, 2: 86400, 10: 3 * 3600, 11: 6 * 3600, 12: 12 * 3600, 13: 1}
+_EARLIER_BITMAP = b"\xfe"
+
+Span = tuple[int, int]  # a first byte, and a size
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Field:
     offset: int
     length: int
     band: int  # one message may hold several fields
+    sections: tuple[Span, ...]
     parameter: tuple[int, int, int]
     template: int
     level_type: int
@@ -51,9 +58,14 @@ class Field:
     simulated: bool
 
     def message(self) -> bytes:
+        """A message of this field alone. Among several, GDAL mistakes one for another when threads read them."""
         with self.path.open("rb") as file:
-            file.seek(self.offset)
-            return file.read(self.length)
+            parts = []
+            for start, size in ((self.offset, 8), *self.sections):
+                file.seek(start)
+                parts.append(file.read(size))
+        length = 20 + sum(size for _, size in self.sections)
+        return b"".join([parts[0], length.to_bytes(8), *parts[1:], b"7777"])
 
     def read(self) -> NDArray[np.float32]:
         """In the file's own units, with NaN where its bitmap says that there is no value."""
@@ -68,9 +80,9 @@ class Field:
                 MemoryFile(self.message(), ext=".grib2") as memory,
                 memory.open(driver="GRIB") as dataset,
             ):
-                values = dataset.read(self.band, out_dtype=np.float32)
-                nodata = dataset.nodatavals[self.band - 1]
-        except (RasterioError, OSError, IndexError) as error:
+                values = dataset.read(1, out_dtype=np.float32)
+                nodata = dataset.nodata
+        except (RasterioError, OSError) as error:
             raise FileError(self.path, f"is damaged in the message at byte {self.offset}") from error
         if values.shape != self.grid.shape:
             raise FileError(self.path, f"is damaged in the message at byte {self.offset}")
@@ -84,11 +96,9 @@ def list_fields(path: Path) -> list[Field]:
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            while offset < size:
+            while (offset := _past_padding(file, offset)) < size:
                 file.seek(offset)
                 head = file.read(16)
-                if not head.strip(b"\0\r\n"):  # some tools pad a file's end
-                    break
                 if head[:4] == b"GRIB" and head[7:8] == b"\x01":
                     raise OtherKindOfFile(path, "is GRIB edition 1, and only edition 2 is read")
                 length = int.from_bytes(head[8:])
@@ -107,26 +117,37 @@ def list_fields(path: Path) -> list[Field]:
     return fields
 
 
+def _past_padding(file: BinaryIO, offset: int) -> int:
+    file.seek(offset)
+    ahead = file.read(_MOST_PADDING_BYTES)
+    return offset + len(ahead) - len(ahead.lstrip(b"\0\r\n"))
+
+
 def _fields_in(file: BinaryIO, path: Path, offset: int, length: int, discipline: int) -> Iterator[Field]:
     heads: dict[int, bytes] = {}
-    position, end, band = offset + 16, offset + length - 4, 0
+    spans: dict[int, Span] = {}
+    position, end, band, bitmap = offset + 16, offset + length - 4, 0, None
     while position < end:
         file.seek(position)
         head = file.read(_HEAD_BYTES)
         size, number = struct.unpack_from(">IB", head)
         if size < 5:
             raise InputError("a section has no length")
-        heads[number], position = head[:size], position + size
-        if number == 7:
-            band += 1
-            yield _field(heads, path, offset, length, band, discipline)
+        heads[number], spans[number], position = head[:size], (position, size), position + size
+        if number == 6 and head[5:6] == _EARLIER_BITMAP and bitmap:
+            spans[6] = bitmap
+        elif number == 6 and size > 6:
+            bitmap = spans[6]
+        elif number == 7:
+            band, sections = band + 1, tuple(spans[n] for n in sorted(spans))
+            yield _field(heads, path, (offset, length), band, sections, discipline)
     file.seek(position)
     if position != end or file.read(4) != b"7777":
         raise InputError("the message does not end where it says")
 
 
 def _field(
-    heads: dict[int, bytes], path: Path, offset: int, length: int, band: int, discipline: int
+    heads: dict[int, bytes], path: Path, message: Span, band: int, sections: tuple[Span, ...], discipline: int
 ) -> Field:
     product = heads[4]
     template = int.from_bytes(product[7:9])
@@ -137,9 +158,10 @@ def _field(
     has_level = is_common and product[23] != 255 and product[24:28] != b"\xff" * 4
     return Field(
         path=path,
-        offset=offset,
-        length=length,
+        offset=message[0],
+        length=message[1],
         band=band,
+        sections=sections,
         parameter=(discipline, product[9], product[10]),
         template=template,
         level_type=product[22] if is_common else 255,
@@ -155,8 +177,8 @@ def _field(
 def _grid(section: bytes) -> LatLonGrid | None:
     if int.from_bytes(section[12:14]) != 0:
         return None
-    cols, rows = struct.unpack_from(">II", section, 30)
-    if min(rows, cols) < 2:
+    cols, rows, basic_angle = struct.unpack_from(">III", section, 30)
+    if min(rows, cols) < 2 or _MISSING in (rows, cols) or basic_angle not in (0, _MISSING):
         return None
     first_lat, first_lon, last_lat, last_lon = (
         _signed(section[at : at + 4]) / 1e6 for at in (46, 50, 55, 59)
@@ -166,7 +188,11 @@ def _grid(section: bytes) -> LatLonGrid | None:
     if not -90 <= south < north <= 90:
         raise InputError("its latitudes are impossible")
     width = (east - west) % 360 or 360
-    return LatLonGrid(Axis(north, (south - north) / (rows - 1), rows), Axis(west, width / (cols - 1), cols))
+    y, x = Axis(north, (south - north) / (rows - 1), rows), Axis(west, width / (cols - 1), cols)
+    for axis, stated in zip((x, y), struct.unpack_from(">II", section, 63), strict=True):
+        if stated not in (0, _MISSING) and not math.isclose(stated / 1e6, abs(axis.step), rel_tol=0.01):
+            raise InputError("its grid's corners and steps disagree")
+    return LatLonGrid(y, x)
 
 
 def _signed(octets: bytes) -> int:

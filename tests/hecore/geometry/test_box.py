@@ -43,3 +43,14 @@ def test_a_mistaken_box_is_refused_with_the_cause(text, cause):
 
 def test_a_box_is_shown_in_compass_degrees():
     assert str(Box(-185, -2.5, -170, 5)) == "175.0°E to 170.0°W, 2.5°S to 5.0°N"
+
+
+def test_boxes_overlap_in_any_turn_of_longitude():
+    pacific = Box(170, 0, 190, 10)
+    assert pacific.overlap(Box(-175, 5, -160, 20)) == Box(185, 5, 190, 10)
+    assert pacific.overlap(Box(-180, -90, 180, 90)) == pacific
+    assert pacific.overlap(Box(-170, 0, 170, 10)) is None and pacific.overlap(Box(170, 10, 190, 20)) is None
+
+
+def test_a_box_is_padded_no_further_than_the_pole():
+    assert Box(0, 80, 10, 89).padded(2) == Box(-2, 78, 12, 90)

@@ -3,6 +3,7 @@ import pyproj
 import pytest
 
 import hecore
+from hecore.formats.gfs import gfs_steps
 from hecore.formats.imagery import list_images
 from hecore.simulation.demo_files import write_demo
 from hecore.simulation.storm import storm_kelvin
@@ -21,7 +22,16 @@ def eye_of(path):
 
 def test_the_scans_cover_two_whole_hours_every_ten_minutes(demo):
     expected = [f"2025-09-15 {18 + minutes // 60}:{minutes % 60:02}" for minutes in range(0, 121, 10)]
-    assert [f"{list_images(path)[0].start:%F %R}" for path in demo] == expected
+    assert [f"{list_images(path)[0].start:%F %R}" for path in demo[:13]] == expected
+
+
+def test_each_hour_has_a_simulated_forecast_whose_vortex_lies_on_the_eye(demo):
+    steps = [step for path in demo[13:] for step in gfs_steps(path)]
+    assert [(step.valid_time.hour, step.simulated) for step in steps] == [(18, True), (19, True), (20, True)]
+    for scan, step in zip(demo[:13:6], steps, strict=True):
+        eye, _ = eye_of(scan)
+        air = hecore.open_scene(scan, gfs=step.path).sel(y=eye["y"], x=eye["x"])
+        assert air["pw"] > 55 and np.hypot(air["u850"], air["v850"]) < 12
 
 
 def test_a_second_demo_writes_the_same_bytes(demo, tmp_path):
@@ -32,7 +42,7 @@ def test_a_second_demo_writes_the_same_bytes(demo, tmp_path):
 
 
 def test_a_warm_eye_in_a_cold_wall_moves_west_north_west_at_a_hurricanes_pace(demo):
-    (first, coldest_k), (last, _) = eye_of(demo[0]), eye_of(demo[-1])
+    (first, coldest_k), (last, _) = eye_of(demo[0]), eye_of(demo[12])
     assert first > 270 and 180 < coldest_k < 200
     ends = [float(eye[name]) for eye in (first, last) for name in ("lon", "lat")]
     heading, _, metres = pyproj.Geod(ellps="GRS80").inv(*ends)
