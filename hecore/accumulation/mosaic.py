@@ -64,6 +64,11 @@ def mosaic(parts: Sequence[tuple[Path | str, Path | str]]) -> Raster:
     grid, windows = union_of(headers)
     if not grid.is_geographic:
         raise FileError(headers[0].path, "is on a satellite's own pixels, and a mosaic needs the lattice")
+    if len(parts) == 1:
+        rate, quality = parts[0]
+        return Raster(
+            read_values(rate), _flags_of(headers[0], quality), grid.crs, grid.transform, _tags(headers)
+        )
     read = [
         _read(header, quality, window)
         for header, (_, quality), window in zip(headers, parts, windows, strict=True)
@@ -73,17 +78,21 @@ def mosaic(parts: Sequence[tuple[Path | str, Path | str]]) -> Raster:
     return Raster(rate_mm_h, flags, grid.crs, grid.transform, _tags(headers))
 
 
-def _read(header: Header, quality: Path | str, window: Window) -> _Part:
+def _flags_of(header: Header, quality: Path | str) -> NDArray:
     beside = read_header(quality, FLAG_UNITS)
     if (beside.shape, beside.transform, beside.start) != (header.shape, header.transform, header.start):
         raise FileError(quality, f"is not the quality of {header.path}")
+    return read_flags(quality)
+
+
+def _read(header: Header, quality: Path | str, window: Window) -> _Part:
     try:
         longitude_deg = float(header.tags["satellite_longitude"])
     except (KeyError, ValueError):
         raise FileError(
             header.path, "names no one satellite_longitude, so its view angle is unknown"
         ) from None
-    rate_mm_h, flags = read_values(header.path), read_flags(quality)
+    rate_mm_h, flags = read_values(header.path), _flags_of(header, quality)
     in_scan = np.pad((flags & _OUTSIDE) == 0, 1).view(np.uint8)
     cells_from_edge = cv2.distanceTransform(in_scan, cv2.DIST_L1, 3, dstType=cv2.CV_8U)[1:-1, 1:-1]
     return _Part(header, window, longitude_deg, rate_mm_h, flags, cells_from_edge)

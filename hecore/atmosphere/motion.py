@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import cv2
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +20,7 @@ _NEAR_BLOCKS, _FAR_BLOCKS, _FAR_SHARE = 3.0, 6.0, 0.1
 _SHARP_BLOCKS, _HALO_BLOCKS = 0.6, 4.0
 _MARGIN_BLOCKS = 32  # the search needs room for its coarsest scale
 _LEAST_SHIFT_BLOCKS = 0.02
+_HEAVIEST_MM_H = 1e4  # no stray value may overflow when it is squared
 _LEAST_GAIN = 1e-4
 _BRIGHTEST = 6.6  # a wide field of 100 mm/h
 
@@ -62,7 +64,7 @@ def _coarse_pair(earlier_mm_h: NDArray, later_mm_h: NDArray, block: int) -> NDAr
         _block_means(earlier_mm_h[fine], later_mm_h[fine], block, pair[0, rows], pair[1, rows])
 
     in_strips(fill, height)
-    return pair
+    return np.minimum(pair, _HEAVIEST_MM_H)
 
 
 def _flow(earlier: NDArray, later: NDArray, farthest: float) -> NDArray:
@@ -140,18 +142,17 @@ def _block_means(
                 earlier_means[i, j], later_means[i, j] = before / count, after / count
 
 
-@kernel
+@numba.njit(inline="always")
 def _sample(field: NDArray, row: float, col: float) -> float:
     """Bilinear. NaN beyond the field's edge, and beside a cell that is NaN."""
     height, width = field.shape
-    if not (-0.5 <= row <= height - 0.5 and -0.5 <= col <= width - 0.5):
-        return np.nan
-    row, col = max(row, 0.0), max(col, 0.0)
+    is_inside = (row >= -0.5) & (row <= height - 0.5) & (col >= -0.5) & (col <= width - 0.5)
+    row, col = min(max(row, 0.0), height - 1.0), min(max(col, 0.0), width - 1.0)
     top, left = int(row), int(col)
     bottom, right = min(top + 1, height - 1), min(left + 1, width - 1)
     upper = field[top, left] + (col - left) * (field[top, right] - field[top, left])
     lower = field[bottom, left] + (col - left) * (field[bottom, right] - field[bottom, left])
-    return upper + (row - top) * (lower - upper)
+    return upper + (row - top) * (lower - upper) if is_inside else np.nan
 
 
 @kernel

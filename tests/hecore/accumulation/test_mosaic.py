@@ -83,9 +83,11 @@ def test_a_hole_in_one_part_takes_the_rate_and_flags_of_the_other(tmp_path):
     assert_array_equal(blend.quality, [[stale, 8, bad, stale | 8]])
 
 
-def test_one_part_alone_is_unchanged_even_at_the_limb(tmp_path):
+def test_a_part_is_unchanged_where_it_is_alone_even_at_the_limb(tmp_path):
     rate = np.random.default_rng(0).random((5, 900), np.float32)
-    assert_array_equal(mosaic([part(tmp_path, EAST, rate, -15)]).values, rate)
+    east = part(tmp_path, EAST, rate, -15)
+    assert_array_equal(mosaic([east]).values, rate)
+    assert_array_equal(mosaic([east, part(tmp_path, WEST, 1, -100)]).values[:, -900:], rate)
 
 
 @pytest.mark.parametrize(
