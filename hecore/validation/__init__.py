@@ -1,0 +1,1 @@
+"""Match estimates with references, and score them."""
