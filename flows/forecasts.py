@@ -18,6 +18,7 @@ from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
 from flows.sources.gfs import Forecast, GfsArchive
 from hecore.atmosphere.environment import environment_of
+from hecore.errors import FileError
 from hecore.formats.gfs import gfs_steps
 from hecore.times import iso
 
@@ -69,7 +70,8 @@ def update_gfs() -> State:
 
 def _fetch_steps(report: Report) -> None:
     configuration, now = load_configuration(), datetime.now(UTC)
-    archive = GfsArchive(configuration.sources, download_cache(configuration))
+    cache = download_cache(configuration)
+    archive = GfsArchive(configuration.sources, cache)
     coming = now.replace(minute=0, second=0, microsecond=0) + HOUR
     newest, problem = None, None
     for back in range(min(round(configuration.schedule.catch_up_hours), 24) + 2):
@@ -90,6 +92,17 @@ def _fetch_steps(report: Report) -> None:
         newest = max(newest or forecast.cycle, forecast.cycle)
         if forecast not in held:
             report.notes.append(f"fetched {forecast.file.uri}, valid at {iso(forecast.valid_time)}")
-            if back <= 1:
-                environment_of(gfs_steps(forecast.file.path)[0], Settings().gfs_cache)
+            if back <= 1 and (cause := _derive(forecast, cache)):
+                problem = cause
+                report.failed.append(f"{forecast.file.uri}: {cause}")
     record_check(catalogue(), GFS_SOURCE, newest, problem)
+
+
+def _derive(forecast: Forecast, cache: DownloadCache) -> str | None:
+    """Ahead of the scans that will use it. Returns why its values cannot be read, if they cannot."""
+    try:
+        environment_of(gfs_steps(forecast.file.path)[0], Settings().gfs_cache)
+    except FileError as error:
+        cache.discard(forecast.file.path)
+        return error.cause
+    return None
