@@ -14,9 +14,9 @@ from flows.inputs import InputFile
 from flows.liveness import FLOW_PREFIX, alive
 from flows.publication import publish_raster
 from flows.report import Report
-from hecore.atmosphere.forecast import best_first, covers, is_stale, rank_of_step
+from hecore.atmosphere.forecast import rank_of_step
 from hecore.errors import FileError
-from hecore.formats.gfs import GfsStep, gfs_steps
+from hecore.formats.gfs import gfs_steps
 from hecore.formats.image import Image
 from hecore.formats.imagery import Scan, into_scans, list_images, rank_of
 from hecore.geometry.box import Box
@@ -24,6 +24,7 @@ from hecore.geometry.coordinates import pixels_in
 from hecore.rate_maps import RateRequest, rate_map
 from hecore.retrieval.algorithms import algorithm_named
 from hecore.retrieval.previous import is_just_before
+from hecore.survey import usable_steps
 from hecore.times import iso
 
 
@@ -72,13 +73,6 @@ def retrieve_and_publish(job: ScanJob, algorithm: str) -> Report:
             report.failed.append(line)
             report.bad_files[file.uri] = error.cause
             bad_paths.add(Path(error.path))
-
-
-def usable_steps(steps: list[GfsStep], image: Image, box: Box | None = None) -> list[GfsStep]:
-    """Best first: those within a day of the image that cover it. A real scan never takes a simulated one."""
-    fresh = [step for step in steps if not is_stale(step, image.start) and step.simulated <= image.simulated]
-    covering = {grid for grid in {step.grid for step in fresh} if covers(grid, image.grid, box)}
-    return best_first((step for step in fresh if step.grid in covering), image.start)
 
 
 def _best_request(job: ScanJob, algorithm: str, bad_paths: set[Path]) -> RateRequest | None:

@@ -1,0 +1,76 @@
+"""Sort a folder's files into scans, forecasts and references, by their contents."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hecore.atmosphere.forecast import best_first, covers, is_stale
+from hecore.errors import FileError, OtherKindOfFile
+from hecore.folders import files_under
+from hecore.formats import gfs
+from hecore.formats.gfs import GfsStep
+from hecore.formats.image import Image
+from hecore.formats.imagery import Scan, into_scans, list_images
+from hecore.formats.rain import Rain
+from hecore.formats.signature import Container, container_of
+from hecore.geometry.box import Box
+from hecore.retrieval.algorithms import Algorithm
+from hecore.retrieval.previous import is_just_before
+
+
+@dataclass
+class Survey:
+    """`scans` are oldest first. A skipped file is of no use; a failed one should have been read."""
+
+    scans: list[Scan] = field(default_factory=list)
+    steps: list[GfsStep] = field(default_factory=list)
+    references: list[Rain] = field(default_factory=list)
+    skipped: list[FileError] = field(default_factory=list)
+    failed: list[FileError] = field(default_factory=list)
+
+    def scans_with_earlier(self) -> Iterator[tuple[Scan, Scan]]:
+        """Each scan, and its domain's one before. That is empty unless it is recent enough to tell growth."""
+        latest: dict[str, Scan] = {}
+        for scan in self.scans:
+            before = latest.get(domain := scan.images[0].domain)
+            yield scan, before if before and is_just_before(before.start, scan.start) else Scan(())
+            latest[domain] = scan
+
+
+def survey_folder(folder: Path, algorithms: Sequence[Algorithm]) -> Survey:
+    """Reads no pixels. Bands that none of the algorithms takes are skipped."""
+    bands = list(dict.fromkeys(band for algorithm in algorithms for band in algorithm.window_bands))
+    found, images = Survey(), list[Image]()
+    for path in files_under(folder):
+        try:
+            if container_of(path) is Container.GRIB:
+                found.steps += _whole_steps(path)
+            else:
+                images += _images_of(path, bands)
+        except OtherKindOfFile as error:
+            found.skipped.append(error)
+        except FileError as error:
+            found.failed.append(error)
+    found.scans = into_scans(images)
+    return found
+
+
+def usable_steps(steps: list[GfsStep], image: Image, box: Box | None = None) -> list[GfsStep]:
+    """Best first: those within a day of the image that cover it. A real scan never takes a simulated one."""
+    fresh = [step for step in steps if not is_stale(step, image.start) and step.simulated <= image.simulated]
+    covering = {grid for grid in {step.grid for step in fresh} if covers(grid, image.grid, box)}
+    return best_first((step for step in fresh if step.grid in covering), image.start)
+
+
+def _whole_steps(path: Path) -> list[GfsStep]:
+    steps = gfs.gfs_steps(path)
+    for step in steps:
+        step.require(*gfs.REQUIRED)
+    return steps
+
+
+def _images_of(path: Path, bands: list[str]) -> list[Image]:
+    held = list_images(path)
+    if not (wanted := [image for image in held if image.band in bands]):
+        raise OtherKindOfFile(path, f"holds band {held[0].band}, not {' or '.join(bands)}")
+    return wanted
