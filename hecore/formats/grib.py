@@ -4,10 +4,14 @@ GDAL's own list needs tables of names, and decodes every message of a 540 MB fil
 Offsets are those of WMO's Manual on Codes, FM 92, counted from 0.
 """
 
+import gzip
+import io
 import math
 import os
 import struct
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -15,11 +19,14 @@ from typing import BinaryIO
 
 import numpy as np
 import rasterio
+from affine import Affine
 from numpy.typing import NDArray
+from PIL.PngImagePlugin import PngImageFile
 from rasterio.errors import RasterioError
-from rasterio.io import MemoryFile
+from rasterio.io import DatasetReader, MemoryFile
 
 from hecore.errors import FileError, InputError, OtherKindOfFile
+from hecore.formats.signature import Container
 from hecore.geometry.axis import Axis
 from hecore.geometry.grids import LatLonGrid
 
@@ -27,20 +34,27 @@ INSTANT = 0  # the product template of a plain analysis or forecast
 # A local-use section that holds this marks our simulated files.
 SIMULATED = b"simulated"
 MAX_POINTS = 30_000_000
+# The largest grid at 32 bits a point. MRMS inflates to a megabyte or two.
+MAX_INFLATED_BYTES = 128 * 2**20
 
 _HEAD_BYTES = 96  # all that we read of a section
 # Some tools pad their messages. A longer blank is a hole in a download.
 _MOST_PADDING_BYTES = 4096
 _MISSING = 2**32 - 1
 _SECONDS_IN_UNIT = {0: 60, 1: 3600, 2: 86400, 10: 3 * 3600, 11: 6 * 3600, 12: 12 * 3600, 13: 1}
-_EARLIER_BITMAP = b"\xfe"
+_EARLIER_BITMAP, _NO_BITMAP = b"\xfe", b"\xff"
+_PERIOD, _PNG_PACKING, _SUM = 8, 41, 1
+_PNG_MODES = {8: "L", 16: "I;16"}
 
 Span = tuple[int, int]  # a first byte, and a size
 
 
 @dataclass(frozen=True)
 class Field:
-    """`parameter` is discipline, category and number. `level` is in SI units; `grid` is north up."""
+    """`parameter` is discipline, category and number. `level` is in SI units; `grid` is north up.
+
+    `centre` made the field by its `process`. A sum over time lasts from the `lead` to `sum_end`.
+    """
 
     path: Path
     offset: int
@@ -56,14 +70,15 @@ class Field:
     lead: timedelta | None
     grid: LatLonGrid | None  # None for any other projection
     simulated: bool
+    centre: int
+    process: int | None
+    points: int
+    sum_end: datetime | None
 
     def message(self) -> bytes:
         """A message of this field alone. Among several, GDAL mistakes one for another when threads read them."""
-        with self.path.open("rb") as file:
-            parts = []
-            for start, size in ((self.offset, 8), *self.sections):
-                file.seek(start)
-                parts.append(file.read(size))
+        with _opened(self.path) as file:
+            parts = [_section(file, span) for span in ((self.offset, 8), *self.sections)]
         length = 20 + sum(size for _, size in self.sections)
         return b"".join([parts[0], length.to_bytes(8), *parts[1:], b"7777"])
 
@@ -73,6 +88,30 @@ class Field:
             raise FileError(
                 self.path, f"is not on a latitude-longitude grid of at most {MAX_POINTS:,} points"
             )
+        values = self._read_png(self.grid.shape)
+        if values is None:
+            values = self.read_projected()
+        if values.shape != self.grid.shape:
+            raise self._damaged()
+        return values
+
+    def projection(self) -> tuple[str, Affine, tuple[int, int]]:
+        """The CRS, transform and shape of what `read_projected` gives."""
+        with self._dataset() as dataset:
+            if not dataset.crs:
+                raise self._damaged()
+            return dataset.crs.to_wkt(), dataset.transform, dataset.shape
+
+    def read_projected(self) -> NDArray[np.float32]:
+        """As `read`, on a grid of any projection."""
+        with self._dataset() as dataset:
+            values, nodata = dataset.read(1, out_dtype=np.float32), dataset.nodata
+        return values if nodata is None else np.where(values == nodata, np.float32(np.nan), values)
+
+    @contextmanager
+    def _dataset(self) -> Iterator[DatasetReader]:
+        if self.points > MAX_POINTS:
+            raise FileError(self.path, f"has a grid of over {MAX_POINTS:,} points")
         # Left to itself, GDAL gives Celsius, and moves the columns east of 180° to the front.
         try:
             with (
@@ -80,22 +119,47 @@ class Field:
                 MemoryFile(self.message(), ext=".grib2") as memory,
                 memory.open(driver="GRIB") as dataset,
             ):
-                values = dataset.read(1, out_dtype=np.float32)
-                nodata = dataset.nodata
+                if math.prod(dataset.shape) > MAX_POINTS:
+                    raise self._damaged()
+                yield dataset
         except (RasterioError, OSError) as error:
-            raise FileError(self.path, f"is damaged in the message at byte {self.offset}") from error
-        if values.shape != self.grid.shape:
-            raise FileError(self.path, f"is damaged in the message at byte {self.offset}")
-        return values if nodata is None else np.where(values == nodata, np.float32(np.nan), values)
+            raise self._damaged() from error
+
+    def _read_png(self, shape: tuple[int, int]) -> NDArray[np.float32] | None:
+        """MRMS's packing, as a table of every count: GDAL goes by way of doubles. None for any other."""
+        with _opened(self.path) as file:
+            grid, _, packing, bitmap = (_section(file, span) for span in self.sections[-5:-1])
+            is_png = int.from_bytes(packing[9:11]) == _PNG_PACKING and len(packing) > 19
+            if not (is_png and packing[19] in _PNG_MODES and bitmap[5:] == _NO_BITMAP and grid[71] == 0):
+                return None
+            data = _section(file, self.sections[-1])[5:]
+        try:
+            # Decoding alone does not look at the checksums.
+            PngImageFile(io.BytesIO(data)).verify()
+            image = PngImageFile(io.BytesIO(data))
+            if (image.size[::-1], image.mode) != (shape, _PNG_MODES[packing[19]]):
+                return None
+            counts = np.asarray(image)
+        except (OSError, SyntaxError, ValueError, IndexError) as error:
+            raise self._damaged() from error
+        (reference,) = struct.unpack_from(">f", packing, 11)
+        twos, tens = _signed(packing[15:17]), _signed(packing[17:19])
+        if not (abs(reference) < 1e15 and abs(twos) <= 40 and abs(tens) <= 15):
+            raise self._damaged()
+        table = (reference + np.arange(2 ** packing[19]) * 2.0**twos) / 10.0**tens
+        return table.astype(np.float32)[counts]
+
+    def _damaged(self) -> FileError:
+        return FileError(self.path, f"is damaged in the message at byte {self.offset}")
 
 
 def list_fields(path: Path) -> list[Field]:
-    """Reads headers alone, and checks that every message is whole."""
+    """Reads headers alone, and checks that every message is whole. The file may be gzipped."""
     fields: list[Field] = []
     offset = 0
     try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size
+        with _opened(path) as file:
+            size = file.seek(0, os.SEEK_END)
             while (offset := _past_padding(file, offset)) < size:
                 file.seek(offset)
                 head = file.read(16)
@@ -108,13 +172,43 @@ def list_fields(path: Path) -> list[Field]:
                     raise InputError("no message starts there")
                 fields += _fields_in(file, path, offset, length, discipline=head[6])
                 offset += length
-    except OSError as error:
-        raise FileError(path, f"cannot be read: {error.strerror}") from error
     except FileError:
         raise
     except (ValueError, IndexError, KeyError, OverflowError, struct.error) as error:
         raise FileError(path, f"is damaged at byte {offset} ({error})") from error
     return fields
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    try:
+        with path.open("rb") as file:
+            yield _inflated(file, path) if file.peek(2).startswith(Container.GZIP.value) else file
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise FileError(path, f"is truncated or damaged ({error})") from error
+    except OSError as error:
+        raise FileError(path, f"cannot be read: {error.strerror}") from error
+
+
+def _inflated(file: BinaryIO, path: Path) -> BinaryIO:
+    contents = io.BytesIO()
+    with gzip.open(file) as stream:
+        while block := stream.read(2**20):
+            if not contents.tell() and not block.startswith(Container.GRIB.value):
+                raise OtherKindOfFile(path, "is compressed with gzip, and is no GRIB: unpack it first")
+            if contents.tell() + len(block) > MAX_INFLATED_BYTES:
+                raise OtherKindOfFile(
+                    path, f"inflates to over {MAX_INFLATED_BYTES >> 20} MiB: unpack it first"
+                )
+            contents.write(block)
+    if not contents.tell():
+        raise FileError(path, "is empty once unpacked: a failed download?")
+    return contents
+
+
+def _section(file: BinaryIO, span: Span) -> bytes:
+    file.seek(span[0])
+    return file.read(span[1])
 
 
 def _past_padding(file: BinaryIO, offset: int) -> int:
@@ -139,6 +233,8 @@ def _fields_in(file: BinaryIO, path: Path, offset: int, length: int, discipline:
         elif number == 6 and size > 6:
             bitmap = spans[6]
         elif number == 7:
+            if spans.keys() - {2} != {1, 3, 4, 5, 6, 7}:
+                raise InputError("the message lacks a section")
             band, sections = band + 1, tuple(spans[n] for n in sorted(spans))
             yield _field(heads, path, (offset, length), band, sections, discipline)
     file.seek(position)
@@ -153,7 +249,6 @@ def _field(
     template = int.from_bytes(product[7:9])
     # Templates 4.0 to 4.15 all start alike. Of any other we know only the parameter.
     is_common = template <= 15
-    year, month, day, hour, minute, second = struct.unpack_from(">H5B", heads[1], 12)
     unit_s = _SECONDS_IN_UNIT.get(product[17]) if is_common else None
     has_level = is_common and product[23] != 255 and product[24:28] != b"\xff" * 4
     return Field(
@@ -167,18 +262,29 @@ def _field(
         level_type=product[22] if is_common else 255,
         level=_signed(product[24:28]) / 10 ** _signed(product[23:24]) if has_level else None,
         is_layer=is_common and product[28] != 255,
-        reference_time=datetime(year, month, day, hour, minute, second, tzinfo=UTC),
+        reference_time=_time(heads[1], 12),
         lead=None if unit_s is None else timedelta(seconds=unit_s * _signed(product[18:22])),
         grid=_grid(heads[3]),
         simulated=heads.get(2, b"")[5:] == SIMULATED,
+        centre=int.from_bytes(heads[1][5:7]),
+        process=product[13] if is_common else None,
+        points=int.from_bytes(heads[3][6:10]),
+        sum_end=_time(product, 34) if template == _PERIOD and product[46] == _SUM else None,
     )
+
+
+def _time(section: bytes, at: int) -> datetime:
+    year, month, day, hour, minute, second = struct.unpack_from(">H5B", section, at)
+    return datetime(year, month, day, hour, minute, second, tzinfo=UTC)
 
 
 def _grid(section: bytes) -> LatLonGrid | None:
     if int.from_bytes(section[12:14]) != 0:
         return None
-    cols, rows, basic_angle = struct.unpack_from(">III", section, 30)
-    if min(rows, cols) < 2 or _MISSING in (rows, cols) or basic_angle not in (0, _MISSING):
+    cols, rows, basic_angle, parts = struct.unpack_from(">IIII", section, 30)
+    # MRMS spells out the usual unit, a millionth of a degree.
+    in_millionths = basic_angle in (0, _MISSING) or (basic_angle, parts) == (1, 10**6)
+    if min(rows, cols) < 2 or _MISSING in (rows, cols) or not in_millionths:
         return None
     first_lat, first_lon, last_lat, last_lon = (
         _signed(section[at : at + 4]) / 1e6 for at in (46, 50, 55, 59)

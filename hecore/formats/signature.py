@@ -14,7 +14,7 @@ class Container(Enum):
     GZIP = (b"\x1f\x8b",)
 
 
-_DATA_SUFFIXES = {".nc", ".nc4", ".grib2", ".grb2"}
+_DATA_SUFFIXES = (".nc", ".nc4", ".hdf5", ".grib2", ".grb2", ".grib2.gz")
 
 
 def container_of(path: Path) -> Container | None:
@@ -30,7 +30,7 @@ def container_of(path: Path) -> Container | None:
     for container in Container:
         if head.startswith(container.value):
             return container
-    if path.suffix.lower() in _DATA_SUFFIXES:
+    if path.name.lower().endswith(_DATA_SUFFIXES):
         cause = f"does not start as NetCDF or GRIB does, but with {head!r}" if head else "is empty"
         raise FileError(path, f"{cause}: a failed download?")
     return None

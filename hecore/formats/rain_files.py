@@ -1,0 +1,62 @@
+"""Open any file of rain, by its contents. A new format is one module, and one name in a table here."""
+
+from pathlib import Path
+
+from hecore.errors import FileError, OtherKindOfFile
+from hecore.formats import dpr, imerg, mrms, noaa_rate, stage4
+from hecore.formats.grib import list_fields
+from hecore.formats.netcdf import open_netcdf
+from hecore.formats.own_rain import open_product
+from hecore.formats.rain import RainGrid, RainSwath
+from hecore.formats.signature import Container, container_of
+
+_GRIB_READERS = (mrms.rain_in, stage4.rain_in)
+_NETCDF_READERS = (dpr.rain_in, imerg.rain_in, noaa_rate.rain_in)
+_MOST_NAMED = 12
+
+
+class NoRain(OtherKindOfFile):
+    """A file that no reader of rain knows."""
+
+
+def open_rain(path: Path | str) -> RainGrid | RainSwath:
+    """Reads no rain. A `str` is GDAL's name for one of our own products, such as `/vsis3/…`.
+
+    Raises `OtherKindOfFile` for a sound file that is no rain, and `FileError` for a damaged one.
+    """
+    if isinstance(path, str) or (container := container_of(path)) is Container.TIFF:
+        return open_product(path)
+    if container in (Container.GRIB, Container.GZIP):
+        return _in_grib(path)
+    if container in (Container.HDF5, Container.CLASSIC_NETCDF):
+        return _in_netcdf(path)
+    raise _no_rain(path, "is neither GRIB, NetCDF, HDF5 nor GeoTIFF" if path.stat().st_size else "is empty")
+
+
+def _in_grib(path: Path) -> RainGrid:
+    fields = list_fields(path)
+    found = [rain for field in fields for rain_in in _GRIB_READERS if (rain := rain_in(field))]
+    if len(found) > 1:
+        raise FileError(path, f"holds {len(found)} fields of rain: save one to a file")
+    if found:
+        return found[0]
+    held = {mrms.product_of(field) or ".".join(map(str, field.parameter)) for field in fields}
+    raise _no_rain(path, f"holds the GRIB2 parameters {_listed(sorted(held))}")
+
+
+def _in_netcdf(path: Path) -> RainGrid | RainSwath:
+    with open_netcdf(path) as dataset:
+        for rain_in in _NETCDF_READERS:
+            if rain := rain_in(dataset, path):
+                return rain
+        variables = sorted(dataset.variables, key=lambda name: -dataset[name].size)
+        raise _no_rain(path, f"holds {_listed([f'{group}/' for group in dataset.groups] + variables)}")
+
+
+def _no_rain(path: Path, what: str) -> NoRain:
+    return NoRain(path, f"is no rain of MRMS, Stage IV, DPR, IMERG, NOAA or hydroest; it {what}")
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more or "nothing"
