@@ -15,6 +15,11 @@ _KEY = re.compile(r"[\w=+-][\w.=+-]*(/[\w=+-][\w.=+-]*)*", re.ASCII)
 _TIME = datetime(2025, 8, 1, tzinfo=UTC)
 # A template has to tell the first of these from each of the others.
 _TIMES = (_TIME, *(_TIME + timedelta(hours=hours) for hours in (6, 12, 24, 31 * 24, 365 * 24)))
+_BESIDE_THE_HOUR: dict[str, dict[str, Any]] = {
+    "goes_folder": {"satellite": 19, "sector": "F"},
+    "rrqpe_folder": {"satellite": 19},
+    "blend_folder": {},
+}
 
 
 class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
@@ -34,6 +39,17 @@ class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
         "gfs.{cycle:%Y%m%d/%H}/gfs.t{cycle:%H}z.pgrb2.0p25.f{step:03}",
     )
 
+    mrms_bucket: str = "noaa-mrms-pds"
+    mrms_folder: str = "{region}/{product}_00.00/{day:%Y%m%d}"
+
+    rrqpe_folder: str = "ABI-L2-RRQPEF/{hour:%Y/%j/%H}"  # in `goes_bucket`
+    blend_bucket: str = "noaa-enterprise-rainrate-pds"
+    blend_folder: str = "BLEND/RainRate-Blend-INST/{hour:%Y/%m/%d/%H}"
+
+    dpr_endpoint: str | None = None  # None is Earthdata, unless `endpoint` is set: then DPR is off
+    dpr_collection: str = Field("GPM_2ADPR", pattern=r"^[A-Za-z0-9_.-]+$")
+    dpr_versions: tuple[str, ...] = ("08", "07")
+
     timeout_s: float = Field(30, gt=0, le=3600)  # of silence
     attempts: int = Field(3, ge=1, le=20)
     first_backoff_s: float = Field(1, ge=0, le=60)
@@ -43,13 +59,13 @@ class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
     def endpoint_url(self) -> str:
         return AWS_ENDPOINT if self.endpoint is None else self.endpoint
 
-    @field_validator("endpoint")
+    @field_validator("endpoint", "dpr_endpoint")
     @classmethod
     def _is_an_address(cls, endpoint: str | None) -> str | None:
         if endpoint is None:
             return None
         if "@" in endpoint:
-            raise ValueError("must hold no user or password: the buckets are read anonymously")
+            raise ValueError("must hold no user or password: a mirror is read anonymously")
         try:
             is_sound = urlsplit(endpoint).hostname and urlsplit(endpoint).port != 0
         except ValueError:
@@ -58,7 +74,7 @@ class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
             raise ValueError("must be an address such as https://mirror.example.org:9000")
         return endpoint.rstrip("/")
 
-    @field_validator("goes_bucket", "gfs_bucket")
+    @field_validator("goes_bucket", "gfs_bucket", "mrms_bucket", "blend_bucket")
     @classmethod
     def _is_a_bucket(cls, name: str, info: ValidationInfo) -> str:
         filled = _filled(name, satellite=19) if info.field_name == "goes_bucket" else name
@@ -66,14 +82,34 @@ class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
             raise ValueError("must be a bucket's name: 3 to 63 small letters, digits, dots and hyphens")
         return name
 
-    @field_validator("goes_folder")
+    @field_validator("goes_folder", "rrqpe_folder", "blend_folder")
     @classmethod
-    def _is_an_hours_folder(cls, template: str) -> str:
+    def _is_an_hours_folder(cls, template: str, info: ValidationInfo) -> str:
         template = template.rstrip("/")
-        folders = {_key(template, satellite=19, sector="F", hour=hour) for hour in _TIMES}
+        folders = {_key(template, **_BESIDE_THE_HOUR[str(info.field_name)], hour=hour) for hour in _TIMES}
         if len(folders) < len(_TIMES):
             raise ValueError("must give each hour a folder of its own, as {hour:%Y/%j/%H} does")
         return template
+
+    @field_validator("mrms_folder")
+    @classmethod
+    def _is_a_regions_day(cls, template: str) -> str:
+        template, days = template.rstrip("/"), {time.replace(hour=0) for time in _TIMES}
+        folders = {
+            _key(template, region=region, product="PrecipRate", day=day)
+            for region in ("CONUS", "CARIB")
+            for day in days
+        }
+        if len(folders) < 2 * len(days):
+            raise ValueError("must give each region and day a folder, as {region}/{day:%Y%m%d} does")
+        return template
+
+    @field_validator("dpr_versions")
+    @classmethod
+    def _are_versions(cls, versions: tuple[str, ...]) -> tuple[str, ...]:
+        if not versions or not all(re.fullmatch(r"[0-9]{2}", version) for version in versions):
+            raise ValueError('must hold versions of two digits, as ["08", "07"]')
+        return versions
 
     @field_validator("gfs_keys")
     @classmethod

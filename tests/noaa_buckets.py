@@ -3,6 +3,7 @@
 Outside pytest: `with NoaaBuckets(moto_endpoint) as noaa: ...`.
 """
 
+import gzip
 import re
 import threading
 from contextlib import suppress
@@ -20,7 +21,9 @@ import pytest
 from db.source_settings import SourceSettings
 
 GFS_BUCKET = "noaa-gfs-bdp-pds"
-BUCKETS = (*(f"noaa-goes{number}" for number in (16, 17, 18, 19)), GFS_BUCKET)
+MRMS_BUCKET = "noaa-mrms-pds"
+BLEND_BUCKET = "noaa-enterprise-rainrate-pds"
+BUCKETS = (*(f"noaa-goes{number}" for number in (16, 17, 18, 19)), GFS_BUCKET, MRMS_BUCKET, BLEND_BUCKET)
 GFS_KEYS = {
     "v15": "gfs.{day}/{hour}/gfs.t{hour}z.pgrb2.0p25.f{step}",
     "v16": "gfs.{day}/{hour}/atmos/gfs.t{hour}z.pgrb2.0p25.f{step}",
@@ -119,6 +122,26 @@ class NoaaBuckets:
         uri = self.put(f"s3://{GFS_BUCKET}/{key}", Path(path).read_bytes())
         self.put(f"{uri}.idx", index_of(path).encode())
         return uri
+
+    def put_mrms(self, path, region="CONUS", content=None):
+        """File an MRMS file by its name, gzipped and prefixed as NOAA's are, or `content` as it is."""
+        stem, product, day = re.search(r"(?:MRMS_)?((\w+_00\.00)_(\d{8})-\d{6})", Path(path).name).groups()
+        if content is None:
+            content = Path(path).read_bytes()
+            if not content.startswith(b"\x1f\x8b"):
+                content = gzip.compress(content, compresslevel=1, mtime=0)
+        return self.put(f"s3://{MRMS_BUCKET}/{region}/{product}/{day}/MRMS_{stem}.grib2.gz", content)
+
+    def put_peer(self, path, content=None):
+        """File an RRQPE file or an enterprise blend by its name, or `content` under that name."""
+        name = Path(path).name
+        if blend := re.search(r"_blend_s(\d{4})(\d\d)(\d\d)(\d\d)", name):
+            uri = f"s3://{BLEND_BUCKET}/BLEND/RainRate-Blend-INST/{'/'.join(blend.groups())}/{name}"
+        else:
+            satellite, *folders = re.search(r"RRQPEF.*_G(\d\d)_s(\d{4})(\d{3})(\d\d)", name).groups()
+            # A receiving station's file starts with CG_, and the bucket's with OR_.
+            uri = f"s3://noaa-goes{satellite}/ABI-L2-RRQPEF/{'/'.join(folders)}/OR_{name.partition('_')[2]}"
+        return self.put(uri, Path(path).read_bytes() if content is None else content)
 
     def remove(self, uri):
         # moto lets only a request that names some account delete.

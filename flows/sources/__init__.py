@@ -1,1 +1,1 @@
-"""NOAA's open buckets, and the cache of what was fetched from them."""
+"""NOAA's open buckets and NASA's Earthdata, and the cache of what was fetched from them."""

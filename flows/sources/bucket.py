@@ -119,13 +119,7 @@ class Bucket:
         return body
 
     def _retried(self, key: str, request: Callable[[], T]) -> T:
-        for earlier in range(self._settings.attempts - 1):
-            try:
-                return self._once(key, request)
-            except Interrupted:
-                backoff_s = min(self._settings.first_backoff_s * 2**earlier, _LONGEST_BACKOFF_S)
-                time.sleep(backoff_s * random.uniform(0.5, 1.5))
-        return self._once(key, request)
+        return retried(lambda: self._once(key, request), self._settings)
 
     def _once(self, key: str, request: Callable[[], T]) -> T:
         try:
@@ -133,6 +127,20 @@ class Bucket:
         except (BaseError, OSError) as error:
             kind, cause = _diagnosis(str(error), self._settings)
             raise kind(self.uri(key), cause) from error
+
+
+def retried(request: Callable[[], T], settings: SourceSettings) -> T:
+    for earlier in range(settings.attempts - 1):
+        try:
+            return request()
+        except Interrupted:
+            backoff_s = min(settings.first_backoff_s * 2**earlier, _LONGEST_BACKOFF_S)
+            time.sleep(backoff_s * random.uniform(0.5, 1.5))
+    return request()
+
+
+def may_pass(status: int) -> bool:
+    return status >= 500 or status in (408, 429)
 
 
 def _diagnosis(report: str, settings: SourceSettings) -> tuple[type[SourceError], str]:
@@ -143,8 +151,7 @@ def _diagnosis(report: str, settings: SourceSettings) -> tuple[type[SourceError]
         code = int(status[2])
         if code == 416:
             return BrokenFile, _PAST_THE_END
-        may_pass = code >= 500 or code in (408, 429)
-        return Interrupted if may_pass else SourceError, f"the bucket answered {status[1]}"
+        return Interrupted if may_pass(code) else SourceError, f"the bucket answered {status[1]}"
     if "InvalidCertificate" in report:
         return Unreachable, f"the certificate of {settings.endpoint_url} is not trusted"
     if re.search(r"\bConnect\b", report):

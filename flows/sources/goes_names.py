@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-from pydantic import BaseModel
+from flows.sources.listed import ListedFile
 
 _NAME = re.compile(
     r"OR_ABI-L1b-Rad(?P<sector>F|C|M1|M2)-M\d+(?P<band>C\d\d)_G(?P<satellite>\d\d)"
@@ -12,15 +12,11 @@ _NAME = re.compile(
 )
 
 
-class ScanFile(BaseModel, frozen=True):
+class ScanFile(ListedFile, frozen=True):
     """One band of one scan, in a bucket."""
 
-    uri: str
-    size_bytes: int
     satellite: int
     band: str
-    start: datetime
-    end: datetime
     created: datetime
 
     @property
@@ -34,7 +30,7 @@ def scan_file(uri: str, size_bytes: int, sector_code: str) -> ScanFile | None:
     if name is None or name["sector"] != sector_code:
         return None
     try:
-        start, end, created = (_time(name[part]) for part in ("start", "end", "created"))
+        start, end, created = (stamp_time(name[part]) for part in ("start", "end", "created"))
     except (ValueError, OverflowError):
         return None
     return ScanFile(
@@ -48,7 +44,7 @@ def scan_file(uri: str, size_bytes: int, sector_code: str) -> ScanFile | None:
     )
 
 
-def _time(stamp: str) -> datetime:
+def stamp_time(stamp: str) -> datetime:
     """Year, day of the year, hour, minute, second, tenth."""
     year, day, hour, minute, second = (
         int(stamp[a:b]) for a, b in ((0, 4), (4, 7), (7, 9), (9, 11), (11, 13))

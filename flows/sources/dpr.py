@@ -1,0 +1,97 @@
+"""Orbits of GPM's Dual-frequency Precipitation Radar at NASA Earthdata: which there are, and their files."""
+
+import logging
+import re
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from db.source_settings import SourceSettings
+from flows.inputs import InputFile
+from flows.sources.bucket import SourceError
+from flows.sources.cache import DownloadCache
+from flows.sources.earthdata_login import login_problem
+from flows.sources.listed import ListedFile
+from hecore.times import as_utc
+
+if TYPE_CHECKING:
+    from flows.sources.earthdata import Box, Earthdata
+
+__all__ = ["DprArchive", "login_problem"]
+
+# As in 2A.GPM.DPR.V9-20211125.20140308-S220950-E234217.000144.V07A.HDF5; version 8 ends in .nc.
+_LINK = re.compile(r"https?://\S+/[\w.-]+\.(?P<orbit>\d{6})\.(?P<version>V\d\d[A-Z])\.(?:HDF5|nc)", re.ASCII)
+_UNIT_BYTES = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
+
+logger = logging.getLogger(__name__)
+
+
+class _Granule(NamedTuple):
+    file: ListedFile
+    orbit: int
+    version: str
+
+
+class DprArchive:
+    def __init__(self, settings: SourceSettings, cache: DownloadCache) -> None:
+        self._settings, self._cache = settings, cache
+        self._client: Earthdata | None = None
+
+    def list_files(self, start: datetime, end: datetime, bbox: "Box | None" = None) -> list[ListedFile]:
+        """The newest version of each orbit that meets the period and the box (W, S, E, N), oldest first."""
+        earthdata, start, end = self._earthdata(), as_utc(start), as_utc(end)
+        if end < start:
+            return []
+        box = None if bbox is None else _within_180(*bbox)
+        granules = []
+        for version in self._settings.dpr_versions:
+            records = earthdata.search(self._settings.dpr_collection, version, start, end, box)
+            understood = [granule for granule in map(_granule, records) if granule]
+            if unread := len(records) - len(understood):
+                cause = f"{unread} of version {version}'s granules lack a size, a time or a link that we know"
+                if not understood:
+                    raise SourceError(earthdata.search_url, cause)
+                logger.warning("Passing over some orbits: %s", cause)
+            granules += understood
+        newest = {each.orbit: each.file for each in sorted(granules, key=lambda each: each.version)}
+        return sorted(newest.values(), key=lambda file: file.start)
+
+    def fetch(self, file: ListedFile) -> InputFile:
+        name = f"{file.size_bytes}.{file.name}"
+        if self._cache.get(name) is None:
+            earthdata = self._earthdata()
+            with self._cache.adding(name) as draft:
+                earthdata.download(file, draft)
+        return InputFile(path=self._cache.folder / name, uri=file.uri)
+
+    def _earthdata(self) -> "Earthdata":
+        if problem := login_problem(self._settings):
+            raise SourceError(self._settings.dpr_collection, problem)
+        if self._client is None:
+            from flows.sources.earthdata import Earthdata  # earthaccess is slow to import
+
+            self._client = Earthdata(self._settings)
+        return self._client
+
+
+def _granule(record: dict[str, Any]) -> _Granule | None:
+    try:
+        links = (_LINK.fullmatch(each["URL"]) for each in record["RelatedUrls"] if each["Type"] == "GET DATA")
+        link = next(filter(None, links))
+        size = record["DataGranule"]["ArchiveAndDistributionInformation"][0]
+        period = record["TemporalExtent"]["RangeDateTime"]
+        file = ListedFile(
+            uri=link[0],
+            size_bytes=size.get("SizeInBytes") or round(float(size["Size"]) * _UNIT_BYTES[size["SizeUnit"]]),
+            start=as_utc(datetime.fromisoformat(period["BeginningDateTime"])),
+            end=as_utc(datetime.fromisoformat(period["EndingDateTime"])),
+        )
+    except (LookupError, StopIteration, TypeError, ValueError):
+        return None
+    return _Granule(file, int(link["orbit"]), link["version"]) if file.size_bytes > 0 else None
+
+
+def _within_180(west: float, south: float, east: float, north: float) -> "Box":
+    """The catalogue takes a west edge beyond the east one as crossing the antimeridian."""
+    if east - west >= 360:
+        return -180, south, 180, north
+    return (west + 180) % 360 - 180, south, 180 - (180 - east) % 360, north
