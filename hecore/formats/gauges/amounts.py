@@ -1,0 +1,126 @@
+"""Cells of rain as millimetres, and NaN where there is no reading."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hecore.errors import FileError
+from hecore.formats.gauges.headings import RAIN, Role, columns, words
+from hecore.formats.gauges.options import GaugeOptions
+from hecore.formats.gauges.table import Table
+
+MM_IN = {"mm": 1.0, "in": 25.4, "cm": 10.0, "0.1 mm": 0.1, "0.01 in": 0.254}
+MISSING = re.compile(
+    r"(?i)|n\.?/?[ad]\.?|#n/a|nan|null|none|mm?|miss(ing)?|msg|no ?data|s/d|\\n|<na>|[-—*?./x]+"
+    r"|eqp|ice|ssn|dis|mnt|tst"  # why the USGS has no value
+)
+_TRACE = re.compile(r"(?i)tr?\.?|traces?|<\s*0?[.,]\d+")
+_NUMBER = re.compile(r"(?i)([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(mm|cm|in|inch|inches|\")?")
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_CODE = re.compile(r"9{3,}([.,][09]+)?|32767|65535")
+_RATE = r"\b(rate|intensity|(mm|in|inch|inches) (per )?(h|hr|hour)|mmh|mmhr)\b"
+
+
+def units_within(text: str) -> str | None:
+    name = words(text)
+    # As in `rain in mm`, `rain in the last hour` and `in Hilo`; and the mm of a date.
+    name = re.sub(
+        r"\bin (?=mm|cm|milli|centi|inch|the\b|last\b|past\b)|\b(dd|yyyy|hh) mm\b|\bmm dd\b", "", name
+    )
+    mm = re.search(r"\b(rain(fall)?|precip)?mm\b|\bmil+imet", name)
+    inches = re.search(r"\binch|\b(rain|precip)in\b|\bin$|\bin (\d+ [a-z]+|per \w+|h|hr|day)$", name)
+    inches = inches or re.search(r"(?i)[(\[]in\.?[)\]]|_in_|\(\"\)", text)
+    if re.fullmatch(r".* in \d+ (h|hrs?|hours?|min|minutes)", text.lower()):
+        inches = re.search(r"\binch", name)
+    if mm and inches:
+        return None
+    if scale := re.search(r"\b(tenths?|hundredths?|0 0?1|1 100?|x 100?|10 ths)\b(?! (h|hr|min)\b)", name):
+        tenths = scale[1] in ("tenth", "tenths", "0 1", "1 10", "10 ths")
+        hundredths = scale[1] in ("hundredth", "hundredths", "0 01", "1 100")
+        return "0.1 mm" if mm and tenths else "0.01 in" if inches and hundredths else None
+    return "mm" if mm else "in" if inches else "cm" if re.search(r"\bcm\b|\bcentimet", name) else None
+
+
+def units_in_title(table: Table) -> str | None:
+    lines = [line for line in table.title if re.search(rf"{RAIN}|\b(units?|amounts?|values)\b", words(line))]
+    found = {units_within(line) for line in lines} - {None}
+    return found.pop() if len(found) == 1 else None
+
+
+def is_rate(heading: str) -> bool:
+    return re.search(_RATE, words(heading)) is not None
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def amounts_mm(
+    table: Table, rain: list[int], options: GaugeOptions, known_units: str | None = None
+) -> NDArray:
+    """Rows by columns. A trace is 0; a negative number or a run of nines is a code for no reading."""
+    decimal = options.decimal or _decimal_mark(table, rain)
+    return np.column_stack([_column_mm(table, n, options, known_units, decimal) for n in rain])
+
+
+def _decimal_mark(table: Table, rain: list[int]) -> str | None:
+    """From the numbers that can only be read one way."""
+    cells = pd.unique(table.cells[:, rain + columns(table.header, Role.LAT, Role.LON)].ravel())
+    numbers = [match[1] for cell in cells if (match := _NUMBER.fullmatch(cell))]
+    marks = {mark for n in numbers if not _MAYBE_THOUSANDS.fullmatch(n) for mark in ".," if mark in n}
+    return None if len(marks) == 2 else "comma" if marks == {","} else "point" if marks else "unseen"
+
+
+def _column_mm(
+    table: Table, column: int, options: GaugeOptions, known_units: str | None, decimal: str | None
+) -> NDArray:
+    codes, cells = pd.factorize(table.cells[:, column])
+    values = np.full(len(cells), np.nan)
+    suffixes = np.full(len(cells), "", object)
+    for n, cell in enumerate(cells):
+        if match := _NUMBER.fullmatch(cell):
+            suffixes[n] = "in" if match[2] == '"' else match[2] or ""
+            if not _CODE.fullmatch(match[1]):
+                values[n] = _number(table, column, cell, match[1], decimal, options)
+        elif _TRACE.fullmatch(cell):
+            values[n] = 0
+        elif not MISSING.fullmatch(cell):
+            raise table.bad(
+                column, cell, "is no amount of rain, nor a mark such as T (trace) or NA (missing)"
+            )
+    values = np.where(values < 0, np.nan, np.abs(values))[codes]
+    written = suffixes[codes]
+    for units_column in columns(table.header, Role.UNITS):
+        written = np.where(written == "", table.cells[:, units_column], written)
+    stated = known_units or units_within(table.header[column]) or units_in_title(table)
+    for text in pd.unique(written[np.isfinite(values)]):
+        rows = (written == text) & np.isfinite(values)
+        units = units_within(text) if text else stated
+        where = f"line {table.lines[rows.argmax()]}: " if text else ""
+        name = repr(table.header[column])
+        if text and not units:
+            raise FileError(table.path, f"{where}{text!r} is no unit of rain that is read: use mm or in")
+        if units and options.units and units != options.units:
+            raise FileError(table.path, f"{where}gives {name} in {units}, but --units says {options.units}")
+        if not (units := units or options.units):
+            raise FileError(table.path, f"does not give the units of {name}: give --units mm or --units in")
+        values[rows] *= MM_IN[units]
+        # NOAA's code for a missing amount in inches.
+        values[rows & (units == "in") & np.isclose(values, 99.99 * 25.4)] = np.nan
+    return values
+
+
+def _number(
+    table: Table, column: int, cell: str, digits: str, decimal: str | None, options: GaugeOptions
+) -> float:
+    if _MAYBE_THOUSANDS.fullmatch(digits):
+        mark = "comma" if "," in digits else "point"
+        if options.decimal not in (None, mark):
+            return float(re.sub("[.,]", "", digits))
+        if mark != decimal and (mark, decimal) != ("point", "unseen"):
+            raise table.bad(
+                column, cell, "may be thousands or a decimal: give --decimal point or --decimal comma"
+            )
+    return float(digits.replace(",", "."))
