@@ -1,6 +1,7 @@
 """Sort a folder's files into scans, forecasts and references, by their contents."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from hecore.formats.gfs import GfsStep
 from hecore.formats.image import Image
 from hecore.formats.imagery import Scan, into_scans, list_images
 from hecore.formats.rain import Rain
+from hecore.formats.rain_files import NoRain, open_rain
 from hecore.formats.signature import Container, container_of
 from hecore.geometry.box import Box
 from hecore.retrieval.algorithms import Algorithm
@@ -43,14 +45,15 @@ def survey_folder(folder: Path, algorithms: Sequence[Algorithm]) -> Survey:
     found, images = Survey(), list[Image]()
     for path in files_under(folder):
         try:
-            if container_of(path) is Container.GRIB:
-                found.steps += _whole_steps(path)
-            else:
-                images += _images_of(path, bands)
+            held = _held_in(path, bands)
         except OtherKindOfFile as error:
             found.skipped.append(error)
         except FileError as error:
             found.failed.append(error)
+        else:
+            images += [part for part in held if isinstance(part, Image)]
+            found.steps += [part for part in held if isinstance(part, GfsStep)]
+            found.references += [part for part in held if isinstance(part, Rain)]
     found.scans = into_scans(images)
     return found
 
@@ -60,6 +63,15 @@ def usable_steps(steps: list[GfsStep], image: Image, box: Box | None = None) -> 
     fresh = [step for step in steps if not is_stale(step, image.start) and step.simulated <= image.simulated]
     covering = {grid for grid in {step.grid for step in fresh} if covers(grid, image.grid, box)}
     return best_first((step for step in fresh if step.grid in covering), image.start)
+
+
+def _held_in(path: Path, bands: list[str]) -> Sequence[Image | GfsStep | Rain]:
+    try:
+        return _whole_steps(path) if container_of(path) is Container.GRIB else _images_of(path, bands)
+    except OtherKindOfFile:
+        with suppress(NoRain):
+            return [open_rain(path)]
+        raise
 
 
 def _whole_steps(path: Path) -> list[GfsStep]:
