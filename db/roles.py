@@ -1,4 +1,4 @@
-"""The role under which the portal reads."""
+"""The roles under which the portal and analysts read."""
 
 from psycopg import sql
 from sqlalchemy import Engine, func, select, text
@@ -20,6 +20,8 @@ def ensure_reader(engine: Engine, name: str, password: str) -> None:
             GRANT USAGE ON SCHEMA {schema} TO {role};
             GRANT SELECT ON ALL TABLES IN SCHEMA {schema} TO {role};
             ALTER DEFAULT PRIVILEGES IN SCHEMA {schema} GRANT SELECT ON TABLES TO {role};
+            ALTER ROLE {role} IN DATABASE {database} SET search_path = {schema};
+            ALTER ROLE {role} IN DATABASE {database} SET timezone = 'UTC';
         """).format(
             verb=sql.SQL("ALTER" if exists else "CREATE"),
             role=sql.Identifier(name),

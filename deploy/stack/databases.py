@@ -1,4 +1,4 @@
-"""The catalogue, the portal's role and Prefect's database, on our own server or on another."""
+"""The catalogue, its read-only roles and Prefect's database, on our own server or on another."""
 
 import hashlib
 import logging
@@ -22,7 +22,6 @@ from deploy.stack.postgres import start_postgres
 from deploy.stack.supervisor import Supervisor
 
 CATALOGUE = "hydroest"
-READER = "hydroest_reader"
 OLDEST_MAJOR_VERSION = 15
 
 logger = logging.getLogger(__name__)
@@ -68,15 +67,8 @@ def open_catalogue(
 
 def reader_url(catalogue: Catalogue, home: Home) -> URL:
     """The address of a read-only role, or the catalogue's own if an external server allows no such role."""
-    password = home.secret("reader-password")
-    # Roles belong to the whole server, which several homes may share, each with its own password.
-    name = READER if catalogue.embedded else f"{READER}_{hashlib.sha256(password.encode()).hexdigest()[:8]}"
-    url = catalogue.url.difference_update_query(["user", "password"]).set(username=name, password=password)
     try:
-        with _engine(catalogue.url) as engine:
-            ensure_reader(engine, name, password)
-        with _engine(url) as engine:
-            engine.connect().close()
+        return _read_only_url(catalogue, home, "reader")
     except (DBAPIError, psycopg.Error) as error:
         if catalogue.embedded:
             raise SetupError(f"{described(catalogue.url)}: {_reason(error)}") from None
@@ -85,7 +77,21 @@ def reader_url(catalogue: Catalogue, home: Home) -> URL:
             _reason(error),
         )
         return catalogue.url
-    return url
+
+
+def analyst_url(catalogue: Catalogue, home: Home) -> URL:
+    """The address of the analysts' read-only role. It is handed out, so it is never the catalogue's own."""
+    try:
+        return _read_only_url(catalogue, home, "analyst")
+    except (DBAPIError, psycopg.Error) as error:
+        advice = "" if catalogue.embedded else "; the user of HYDROEST_DATABASE_URL needs CREATEROLE"
+        raise SetupError(f"{described(catalogue.url)}: no analyst role: {_reason(error)}{advice}") from None
+
+
+def joined_catalogue(address: SecretStr, home: Home) -> Catalogue:
+    """The catalogue of the home's running stack, which is on its own server if it has that server's password."""
+    url, secret = parsed(address), home.secrets / "postgres-password"
+    return Catalogue(url, embedded=secret.exists() and url.password == home.secret(secret.name))
 
 
 def prefect_database_url(catalogue: Catalogue, home: Home) -> URL:
@@ -115,6 +121,19 @@ def parsed(address: SecretStr) -> URL:
     if "@" in (url.host or ""):
         raise SetupError(f"{advice}, with any @ in the password written as %40")
     return url.set(drivername="postgresql")
+
+
+def _read_only_url(catalogue: Catalogue, home: Home, purpose: str) -> URL:
+    name, password = f"{CATALOGUE}_{purpose}", home.secret(f"{purpose}-password")
+    if not catalogue.embedded:
+        # Roles belong to the whole server, which several homes may share, each with its own password.
+        name += f"_{hashlib.sha256(password.encode()).hexdigest()[:8]}"
+    url = catalogue.url.difference_update_query(["user", "password"]).set(username=name, password=password)
+    with _engine(catalogue.url) as engine:
+        ensure_reader(engine, name, password)
+    with _engine(url) as engine:
+        engine.connect().close()
+    return url
 
 
 def _require_recent(engine: Engine) -> None:
