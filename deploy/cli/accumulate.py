@@ -1,5 +1,6 @@
-"""`hydroest accumulate`: rate COGs to a total, with no server."""
+"""`hydroest accumulate`: rain rates to a total, with no server."""
 
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,10 +13,13 @@ from hecore.errors import FileError, InputError, OtherKindOfFile
 
 if TYPE_CHECKING:
     from hecore.formats.cog import Header, Raster
+    from hecore.formats.rain import RainGrid
 
 
 def accumulate(
-    files: Annotated[list[Path], typer.Argument(help="Rain-rate COGs, or their folder.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="Rain-rate COGs, MRMS or IMERG rates, or their folder.")
+    ],
     start: Annotated[str, typer.Option(help="The period's start, as 2019-12-29T18:00Z.")],
     end: Annotated[str, typer.Option(help="The period's end.")],
     out: Out,
@@ -24,9 +28,7 @@ def accumulate(
     ] = None,
     png: Png = None,
 ) -> None:
-    """Add rain-rate COGs up to a total."""
-    from hecore.accumulation.integration import integrate
-    from hecore.accumulation.sums import total_of
+    """Add rain rates up to a total."""
     from hecore.accumulation.timeline import period_seconds
     from hecore.formats.cog import quality_path
     from hecore.times import as_utc
@@ -39,50 +41,79 @@ def accumulate(
     rates = [rate for path in files for rate in _rates_in(path)]
     if not rates:
         raise FileError(files[0], "is a quality file, not a rain rate")
-    _require_a_scan(rates, *period)
     paths = [Path(rate.path) for rate in rates]
     with product_files(out, png, [*paths, *map(quality_path, paths)]) as write:
-        total = total_of(integrate(paths, *period, follow_motion=not left_out))
+        total = _total(rates, *period, follow_motion=not left_out)
         write(total)
     _warn_if_thinly_observed(total)
 
 
-def _rates_in(path: Path) -> list["Header"]:
+def _total(
+    rates: list["Header | RainGrid"], start: datetime, end: datetime, *, follow_motion: bool
+) -> "Raster":
+    from hecore.accumulation.integration import integrate
+    from hecore.accumulation.reference_totals import reference_total
+    from hecore.accumulation.sums import total_of
+    from hecore.accumulation.timeline import require_a_scan
+    from hecore.formats.cog import Header
+
+    ours = [rate for rate in rates if isinstance(rate, Header)]
+    others = [rate for rate in rates if not isinstance(rate, Header)]
+    if ours and others:
+        cause = (
+            f"is of {others[0].name}, but {ours[0].path} is of {ours[0].tags['algorithm']}: give one source"
+        )
+        raise FileError(others[0].path, cause)
+    if others:
+        return reference_total(others, start, end, follow_motion=follow_motion)
+    require_a_scan(ours, start, end)
+    return total_of(integrate([rate.path for rate in ours], start, end, follow_motion=follow_motion))
+
+
+def _rates_in(path: Path) -> list["Header | RainGrid"]:
     """Quality files are passed over; in a folder, so are totals and files of other formats."""
     from hecore.folders import files_under
-    from hecore.formats.cog import FLAG_UNITS, OBSERVED_UNITS, RATE_UNITS, read_header
 
     if not path.is_dir():
-        try:
-            return [read_header(path, RATE_UNITS)]
-        except FileError as refusal:
-            try:
-                if read_header(path).tags["units"] in (FLAG_UNITS, OBSERVED_UNITS):
-                    return []
-            except FileError:
-                pass
-            raise refusal
-    headers = []
-    for file in files_under(path):
-        try:
-            headers.append(read_header(file))
-        except OtherKindOfFile:
-            if file.suffix.lower() in (".tif", ".tiff"):  # it may be a rate that was ruined
-                raise
-    if not (rates := [header for header in headers if header.tags["units"] == RATE_UNITS]):
+        return _rate_named(path)
+    if not (rates := [rate for file in files_under(path) for rate in _rate_if_any(file)]):
         raise FileError(path, "the folder holds no rain rate: make them with hydroest retrieve")
     return rates
 
 
-def _require_a_scan(rates: list["Header"], start: datetime, end: datetime) -> None:
-    from hecore.accumulation.timeline import observed_seconds
-    from hecore.times import iso
+def _rate_named(path: Path) -> list["Header | RainGrid"]:
+    from hecore.accumulation.reference_totals import open_reference_rate
+    from hecore.formats.cog import FLAG_UNITS, OBSERVED_UNITS, RATE_UNITS, read_header
 
-    times = [rate.start for rate in rates]
-    if not any(start <= time <= end for time in times) and not observed_seconds(times, start, end):
-        nearest = min(rates, key=lambda rate: min(abs(rate.start - start), abs(rate.start - end)))
-        cause = f"is the nearest scan, at {iso(nearest.start)}: no scan is in {iso(start)} to {iso(end)}"
-        raise FileError(nearest.path, cause)
+    if not _is_tiff(path):
+        return [open_reference_rate(path)]
+    try:
+        return [read_header(path, RATE_UNITS)]
+    except FileError as refusal:
+        with suppress(FileError):
+            if read_header(path).tags["units"] in (FLAG_UNITS, OBSERVED_UNITS):
+                return []
+        raise refusal
+
+
+def _rate_if_any(path: Path) -> list["Header | RainGrid"]:
+    from hecore.accumulation.reference_totals import open_reference_rate
+    from hecore.formats.cog import RATE_UNITS, read_header
+
+    if _is_tiff(path):
+        header = read_header(path)
+        return [header] if header.tags["units"] == RATE_UNITS else []
+    try:
+        return [open_reference_rate(path)]
+    except OtherKindOfFile:
+        return []
+
+
+def _is_tiff(path: Path) -> bool:
+    """By its name too: it may be a rate that was ruined."""
+    from hecore.formats.signature import Container, container_of
+
+    return container_of(path) is Container.TIFF or path.suffix.lower() in (".tif", ".tiff")
 
 
 def _warn_if_thinly_observed(total: "Raster") -> None:

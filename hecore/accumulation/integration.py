@@ -1,7 +1,7 @@
 """Integrate rain rates over time, one scan after another, so that memory does not grow with their number."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from hecore.parallel import in_strips, kernel
 from hecore.times import iso
 
 _HOUR_S = 3600
+Reader = Callable[[Path | str], NDArray]
 
 
 class _Scan(NamedTuple):
@@ -33,6 +34,13 @@ def integrate(
 ) -> Sums:
     """The sums of a period from rate COGs in any order. Those that do not bear on it are passed over."""
     headers = [read_header(path, RATE_UNITS) for path in dict.fromkeys(paths)]
+    return integrate_scans(headers, read_values, start, end, follow_motion=follow_motion)
+
+
+def integrate_scans(
+    headers: Sequence[Header], read: Reader, start: datetime, end: datetime, *, follow_motion: bool
+) -> Sums:
+    """As `integrate`, for files of any format. `read` gives a path's rates on the cells of its header."""
     if not headers:
         raise InputError("no file was given")
     require_one_algorithm(headers)
@@ -40,7 +48,7 @@ def integrate(
     versions = defaultdict(list)
     for header in headers:
         versions[whole_seconds(header.start)].append(header)
-    used = [_best_of(versions[time_s]) for time_s in timeline.used]
+    used = [best_of(versions[time_s], read) for time_s in timeline.used]
     described = used or headers[:1]
     grid, windows = union_of(described)
     scans = sum(timeline.start_s <= time_s < timeline.end_s for time_s in timeline.used)
@@ -49,12 +57,12 @@ def integrate(
     )
     integral = _Integral(sums, timeline, follow_motion)
     for time_s, window, header in zip(timeline.used, windows, used, strict=False):
-        integral.add(_Scan(time_s, window, read_values(header.path)))
+        integral.add(_Scan(time_s, window, read(header.path)))
     integral.close()
     return sums
 
 
-def _best_of(versions: list[Header]) -> Header:
+def best_of(versions: list[Header], read: Reader) -> Header:
     """Of the files of one scan, that with fresh GFS, then that of the latest cycle. The rest must be copies."""
 
     def rank(header: Header) -> tuple[bool, str]:
@@ -62,15 +70,15 @@ def _best_of(versions: list[Header]) -> Header:
 
     best = max(versions, key=rank)
     for other in versions:
-        if other is not best and rank(other) == rank(best) and not _are_copies(best, other):
+        if other is not best and rank(other) == rank(best) and not _are_copies(best, other, read):
             cause = f"and {best.path} are both of {iso(best.start)}, but their rates differ: give only one"
             raise FileError(other.path, cause)
     return best
 
 
-def _are_copies(one: Header, other: Header) -> bool:
+def _are_copies(one: Header, other: Header, read: Reader) -> bool:
     return (one.crs, one.transform) == (other.crs, other.transform) and np.array_equal(
-        read_values(one.path), read_values(other.path), equal_nan=True
+        read(one.path), read(other.path), equal_nan=True
     )
 
 

@@ -2,13 +2,14 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
-from hecore.errors import InputError
+from hecore.errors import FileError, InputError
+from hecore.formats.cog import Header
 from hecore.times import as_utc, iso
 
 # Scan starts jitter by seconds, and three 10-minute intervals must still be bridged.
@@ -52,6 +53,18 @@ def observed_seconds(times: Iterable[datetime], start: datetime, end: datetime) 
     """How much of the period a pixel is observed for, if every scan sees it."""
     timeline = Timeline(times, start, end)
     return float(sum(timeline.weights(*pair).observed_s for pair in pairwise([None, *timeline.used, None])))
+
+
+def require_a_scan(rates: Sequence[Header], start: datetime, end: datetime) -> None:
+    times = [rate.start for rate in rates]
+    if not any(start <= time <= end for time in times) and not observed_seconds(times, start, end):
+        raise no_scan_in(rates, start, end)
+
+
+def no_scan_in(rates: Sequence[Header], start: datetime, end: datetime) -> FileError:
+    nearest = min(rates, key=lambda rate: min(abs(rate.start - start), abs(rate.start - end)))
+    cause = f"is the nearest scan, at {iso(nearest.start)}: no scan is in {iso(start)} to {iso(end)}"
+    return FileError(nearest.path, cause)
 
 
 class Timeline:
