@@ -1,0 +1,206 @@
+"""What each adjustment is worth: rerun a folder's scans without it, and score every run on the same pixels."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from hecore.atmosphere.environment import UNITS as GFS_FIELDS
+from hecore.atmosphere.forecast import best_first
+from hecore.errors import FileError
+from hecore.formats.cog import RATE_UNITS
+from hecore.formats.gfs import GfsStep
+from hecore.formats.rain import Rain, RainGrid, RainSwath, Standing
+from hecore.geometry.box import Box
+from hecore.geometry.coordinates import pixels_in
+from hecore.geometry.lattice import lattice_over
+from hecore.rate_maps import RateRequest, rate_map
+from hecore.retrieval.algorithms import Algorithm
+from hecore.retrieval.switches import ADJUSTMENTS
+from hecore.survey import Survey, usable_steps
+from hecore.validation.matching import NoOverlap, tallies
+from hecore.validation.scores import pooled
+from hecore.validation.tally import Tally
+from hecore.validation.timing import coincides
+
+ALL_ON, ALL_OFF = "all on", "all off"
+RUNS = (ALL_ON, *ADJUSTMENTS, ALL_OFF)
+# More than a reference's cell or footprint, and the search around it.
+_MARGIN_DEG = 0.5
+
+Reference = RainGrid | RainSwath
+
+
+@dataclass
+class Comparison:
+    """All runs against one reference. A run that is named for an adjustment is without it.
+
+    `applied` counts the scans that each adjustment acted on, and `obstacles` says why it did not on the others.
+    """
+
+    reference: str
+    standing: Standing
+    simulated: bool
+    scans: int = 0
+    sums: dict[str, Tally] = field(default_factory=dict)
+    applied: Counter[str] = field(default_factory=Counter)
+    obstacles: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    moisture: Counter[str] = field(default_factory=Counter)
+
+    def add(self, by_run: Mapping[str, list[Tally]]) -> None:
+        for run, boxes in by_run.items():
+            self.sums[run] = pooled([self.sums[run], *boxes] if run in self.sums else boxes)
+
+    def count_scan(self, tags: Mapping[str, str]) -> None:
+        self.scans += 1
+        self.moisture[tags["moisture"]] += 1
+        self.applied.update(_applied(tags))
+        for name, reason in re.findall(r"(\w+) \((.*?)\)(?:; |$)", tags["left_out"]):
+            lacks_gfs = reason.removeprefix("no ").split(", ")[0] in GFS_FIELDS
+            self.obstacles[name].add("no GFS" if lacks_gfs else reason)
+
+
+def requests_for(
+    found: Survey, algorithm: Algorithm, box: Box | None = None, gfs: Sequence[GfsStep] = ()
+) -> list[RateRequest]:
+    """Each scan with every adjustment on. `gfs` replaces the folder's steps."""
+    requests = []
+    for scan, earlier in found.scans_with_earlier():
+        image = algorithm.window_image(scan)
+        before = (each for each in earlier.choices([image.band]) if each.grid.matches(image.grid))
+        previous = next(before, None) if algorithm.uses_previous else None
+        steps = best_first(gfs, image.start) or usable_steps(found.steps, image, box)
+        requests.append(RateRequest(algorithm, image, previous, next(iter(steps), None), box=box))
+    return requests
+
+
+def rate_references(found: Survey) -> list[Reference]:
+    """Neither totals, nor the rates of a peer or our own."""
+    return [
+        rain
+        for rain in found.references
+        if isinstance(rain, Reference)
+        and rain.units == RATE_UNITS
+        and rain.standing in (Standing.MEASUREMENT, Standing.SATELLITE)
+    ]
+
+
+def _estimate(request: RateRequest, path: Path) -> tuple[RainGrid, Mapping[str, str]]:
+    """The rate and its tags. The values wait at `path`, since nine full disks would fill the memory."""
+    raster = rate_map(request, path.parent)
+    np.save(path, raster.values)
+    return _on_lattice(request, path), raster.tags
+
+
+class Ablation:
+    """Keeps only sums, so that memory does not grow with the number of scans."""
+
+    def __init__(self, references: Sequence[Reference]) -> None:
+        self._references = list(references)
+        self._comparisons: dict[tuple[str, bool], Comparison] = {}
+        self.failed: list[FileError] = []
+        self.scans_coinciding = self.scans_scored = 0
+
+    @property
+    def comparisons(self) -> list[Comparison]:
+        return [self._comparisons[key] for key in sorted(self._comparisons)]
+
+    def add(self, request: RateRequest) -> None:
+        """A scan that no reference coincides with is not retrieved. A damaged file goes to `failed`."""
+        area = request.image.grid.box.overlap(request.box) if request.box else request.image.grid.box
+        if area is None:
+            return
+        scan = _on_lattice(replace(request, box=area), Path())
+        near = [rain for rain in self._references if area.overlap(rain.box) and coincides(scan, rain)]
+        if not near or pixels_in(request.image.grid, area := _part_under(area, near)) is None:
+            return
+        self.scans_coinciding += 1
+        with TemporaryDirectory(prefix="hydroest-ablate-") as folder:
+            try:
+                estimates, tags = _runs(replace(request, box=area), Path(folder))
+            except FileError as error:
+                self.failed.append(error)
+                return
+            scored = {id(each): each for each in self._score(estimates, near)}
+        for comparison in scored.values():
+            comparison.count_scan(tags)
+        self.scans_scored += bool(scored)
+
+    def _score(self, estimates: Mapping[str, RainGrid], near: list[Reference]) -> Iterator[Comparison]:
+        """Of a reference's files the nearest in time counts, and others only if they lie elsewhere."""
+        scan, used = estimates[ALL_ON], list[Reference]()
+        paths = {estimate.path: estimate for estimate in estimates.values()}
+        for rain in sorted(near, key=partial(_distance, scan)):
+            if any(_is_same_source(rain, other) and rain.box.overlap(other.box) for other in used):
+                continue
+            try:
+                by_path = dict(zip(paths, tallies(list(paths.values()), rain), strict=True))
+            except NoOverlap:
+                continue
+            except FileError as error:
+                self.failed.append(error)
+                self._references.remove(rain)
+                continue
+            used.append(rain)
+            simulated = rain.simulated or scan.simulated
+            comparison = self._comparisons.setdefault(
+                (rain.name, simulated), Comparison(rain.name, rain.standing, simulated)
+            )
+            comparison.add({run: by_path[estimate.path] for run, estimate in estimates.items()})
+            yield comparison
+
+
+def _runs(request: RateRequest, folder: Path) -> tuple[dict[str, RainGrid], Mapping[str, str]]:
+    """Without an adjustment that was not applied, the rate is that with all on."""
+    all_on, tags = _estimate(request, folder / "on.npy")
+    applied, made = _applied(tags), {frozenset[str](): all_on}
+    switches = {run: applied if run == ALL_OFF else applied & {run} for run in RUNS}
+    for without in set(switches.values()) - set(made):
+        made[without], _ = _estimate(replace(request, without=without), folder / f"{len(made)}.npy")
+    return {run: made[without] for run, without in switches.items()}, tags
+
+
+def _on_lattice(request: RateRequest, path: Path) -> RainGrid:
+    image = request.image
+    lattice = lattice_over(request.box or image.grid.box)
+    return RainGrid(
+        path=path,
+        kind="rate",
+        name=request.algorithm.name,
+        standing=Standing.OURS,
+        units=RATE_UNITS,
+        start=image.start,
+        end=image.end,
+        box=lattice.box,
+        simulated=image.simulated or bool(request.gfs and request.gfs.simulated),
+        crs=lattice.crs,
+        transform=lattice.transform,
+        shape=lattice.shape,
+        cell_km=lattice.pixel_km,
+        read=partial(np.load, path),
+    )
+
+
+def _applied(tags: Mapping[str, str]) -> frozenset[str]:
+    return frozenset(tags["adjustments"].split(",")) & set(ADJUSTMENTS)
+
+
+def _part_under(area: Box, references: Sequence[Rain]) -> Box:
+    parts = [part for rain in references if (part := area.overlap(rain.box.padded(_MARGIN_DEG)))]
+    wests, souths, easts, norths = zip(*(vars(part).values() for part in parts), strict=True)
+    return Box.between(min(wests), min(souths), max(easts), max(norths))
+
+
+def _is_same_source(one: Rain, other: Rain) -> bool:
+    return (one.name, one.simulated) == (other.name, other.simulated)
+
+
+def _distance(scan: Rain, rain: Rain) -> timedelta:
+    """From middle to middle."""
+    return abs((rain.start - scan.start) + (rain.end - scan.end)) / 2
