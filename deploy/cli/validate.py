@@ -1,0 +1,151 @@
+"""`hydroest validate`: the scores of one file of rain against another, with no server."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from deploy.cli import gauge_flags
+from deploy.cli.messages import say_warning
+from hecore.errors import FileError, InputError
+from hecore.whole_files import writing, written_whole
+
+if TYPE_CHECKING:
+    from hecore.formats.rain import Rain, RainGrid
+
+
+def _radar_flag(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=text, rich_help_panel="An MRMS reference")
+
+
+def validate(
+    estimate: Annotated[Path, typer.Argument(help="The rain to score: ours, or any other that we read.")],
+    reference: Annotated[
+        Path, typer.Argument(help="MRMS, Stage IV, DPR, IMERG, gauges or another estimate.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one flat JSON object.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="OUT.png", help="Also draw both maps and a density scatter.")
+    ] = None,
+    pass2: Annotated[
+        Path | None, _radar_flag("Adjust the rate to gauges by this hour's MultiSensor Pass2 total.")
+    ] = None,
+    radar_only: Annotated[Path | None, _radar_flag("The same hour's radar-only total, for --pass2.")] = None,
+    radar_quality: Annotated[
+        Path | None, _radar_flag("Leave out where this RadarQualityIndex is low.")
+    ] = None,
+    stations: gauge_flags.Stations = None,
+    position: gauge_flags.Position = None,
+    units: gauge_flags.Units = None,
+    time_zone: gauge_flags.TimeZone = None,
+    date_order: gauge_flags.DateOrder = None,
+    period: gauge_flags.Period = None,
+    stamp: gauge_flags.Stamp = None,
+    day_ends: gauge_flags.DayEnds = None,
+    amounts: gauge_flags.Amounts = None,
+    column: gauge_flags.Column = None,
+    decimal: gauge_flags.Decimal = None,
+) -> None:
+    """Score one file of rain against another."""
+    from hecore.validation.matching import matched
+    from hecore.validation.scores import pooled, scores_of
+    from hecore.validation.wording import basis, report
+
+    gauge_settings: dict[str, Any] = {
+        "stations": stations,
+        "position": position,
+        "units": units,
+        "time_zone": time_zone,
+        "date_order": date_order,
+        "period": period,
+        "stamp": stamp,
+        "day_ends": day_ends,
+        "amounts": amounts,
+        "column": column,
+        "decimal": decimal,
+    }
+    inputs = [estimate, reference, pass2, radar_only, radar_quality, stations]
+    if plot and plot.resolve() in {path.resolve() for path in inputs if path}:
+        raise FileError(plot, "cannot be written: it is also an input")
+    # What the gauges' reader left out is said only of a result, so that a refusal stays one line.
+    with warnings.catch_warnings(record=True) as doubts, written_whole(*([plot] if plot else [])) as drafts:
+        ours, theirs = _opened([estimate, reference], gauge_settings)
+        theirs = _improved(theirs, pass2, radar_only, radar_quality)
+        pairs = matched([ours], theirs)
+        (boxes,) = pairs.tallies()
+        if plot:
+            from hecore.validation.plot import draw_comparison
+
+            with writing(plot):
+                draw_comparison(ours, theirs, pairs, pooled(boxes), drafts[0])
+    for doubt in doubts:
+        say_warning(str(doubt.message))
+    if as_json:
+        print(json.dumps(_labels(ours, theirs) | scores_of(pooled(boxes)), allow_nan=False))
+    else:
+        print(report(ours, theirs, basis(pairs), boxes))
+
+
+def _opened(paths: list[Path], gauge_settings: dict[str, Any]) -> list["Rain"]:
+    """Whatever is in no binary format is taken for a table of gauges."""
+    from hecore.formats.rain_files import open_rain
+    from hecore.formats.signature import container_of
+
+    tables = [path for path in paths if container_of(path) is None]
+    if not tables and (given := [name for name, value in gauge_settings.items() if value is not None]):
+        raise InputError(f"--{given[0].replace('_', '-')} is for a table of gauges, and neither file is one")
+    return [_gauges(path, gauge_settings) if path in tables else open_rain(path) for path in paths]
+
+
+def _gauges(path: Path, settings: dict[str, Any]) -> "Rain":
+    from hecore.formats.gauges import read_gauges
+
+    return read_gauges(path, gauge_flags.gauge_options(**settings))
+
+
+def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, quality: Path | None) -> "Rain":
+    from hecore.formats import mrms
+    from hecore.formats.rain import RainGrid
+    from hecore.validation.radar import gauge_adjusted, masked_by_quality
+
+    if not (pass2 or radar_only or quality):
+        return reference
+    if not isinstance(reference, RainGrid) or reference.kind != mrms.KIND:
+        raise FileError(
+            reference.path, "is not MRMS, which --pass2, --radar-only and --radar-quality are for"
+        )
+    if pass2 and radar_only:
+        totals = _total(pass2, "--pass2", "mrms-pass2"), _total(radar_only, "--radar-only", "mrms-radar-only")
+        reference = gauge_adjusted(reference, *totals)
+    elif pass2 or radar_only:
+        raise InputError("the gauge adjustment needs both --pass2 and --radar-only")
+    return masked_by_quality(reference, mrms.read_quality_index(quality)) if quality else reference
+
+
+def _total(path: Path, flag: str, name: str) -> "RainGrid":
+    """Swapped totals would turn the adjustment upside down."""
+    from hecore.formats.rain import RainGrid
+    from hecore.formats.rain_files import open_rain
+
+    total = open_rain(path)
+    if not isinstance(total, RainGrid) or total.name != name:
+        raise FileError(path, f"is {total.name}, but {flag} takes {name}")
+    return total
+
+
+def _labels(estimate: "Rain", reference: "Rain") -> dict[str, Any]:
+    from hecore.formats.rain import RainGrid
+    from hecore.times import as_utc
+    from hecore.validation.timing import is_total
+
+    grid = estimate if isinstance(estimate, RainGrid) else reference
+    return {
+        "algorithm": estimate.name,
+        "reference": reference.name,
+        "day": as_utc(grid.end if is_total(grid) else grid.start).date().isoformat(),
+        "simulated": estimate.simulated or reference.simulated,
+        "reference_standing": reference.standing.value,
+        "units": estimate.units,
+    }
