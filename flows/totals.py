@@ -71,6 +71,9 @@ def publish_totals(
         """An hour too thinly observed for a total of its own still gives a longer one what it has."""
         # Without those that retention has taken. It then ranks lower, and does not replace what they made.
         near = [rate for rate in rates[coverage.around(end)] if rate.removed_at is None]
+        # Nor those after the scan that closes the hour: each would renew every total, for the odd missing pixel.
+        closing = next((at for at, rate in enumerate(near) if rate.time >= end), len(near))
+        near = near[: closing + 1]
         needed = set(scans_needed([rate.time for rate in near], end - HOUR, end)) if near else set()
         if parts := [rate for rate in near if rate.time in needed]:
             _make(Slot(domain, algorithm, 1, end), parts, len(near), follow_motion, report)
