@@ -1,14 +1,19 @@
 """Say what an input or a product holds."""
 
+from contextlib import suppress
 from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hecore.errors import OtherKindOfFile
 from hecore.formats.cog import FLAG_UNITS, OBSERVED_UNITS, RATE_UNITS, TOTAL_UNITS, open_raster
+from hecore.formats.rain import RainGrid, RainSwath
 from hecore.formats.signature import Container, container_of
 from hecore.statistics import Statistics
 from hecore.times import iso
+
+if TYPE_CHECKING:
+    from hecore.formats.gauges import GaugeOptions
 
 _PRODUCT_KINDS = {
     RATE_UNITS: "rate",
@@ -18,12 +23,56 @@ _PRODUCT_KINDS = {
 }
 
 
-def inspect(path: Path) -> dict[str, Any]:
+def inspect(path: Path, gauge_options: "GaugeOptions | None" = None) -> dict[str, Any]:
     """Facts fit for JSON. The figures are of the main field, and of the first image where there are several."""
     container = container_of(path)
-    return (
-        _product if container is Container.TIFF else _forecast if container is Container.GRIB else _imagery
-    )(path)
+    if container is Container.TIFF:
+        return _product(path)
+    if container is None:
+        return _gauges(path, gauge_options)
+    from hecore.formats import mrms
+    from hecore.formats.rain_files import NoRain, open_rain
+
+    with suppress(NoRain):
+        return _rain(open_rain(path))
+    with suppress(OtherKindOfFile):
+        return _rain(mrms.read_quality_index(path))
+    return _forecast(path) if container is Container.GRIB else _imagery(path)
+
+
+def _rain(rain: RainGrid | RainSwath) -> dict[str, Any]:
+    from hecore.formats import noaa_rate
+
+    values = rain.read().rate_mm_h if isinstance(rain, RainSwath) else rain.read()
+    more: dict[str, Any] = (
+        {"footprint_km": rain.footprint_km} if isinstance(rain, RainSwath) else {"pixel_km": rain.cell_km}
+    )
+    if rain.name == noaa_rate.NAME:
+        # As for imagery, the figures are of every pixel, whatever its flag. Only the good ones are scored.
+        more["good_quality"] = Statistics.of(values).valid
+        del values
+        values = noaa_rate.read_rates(Path(rain.path), screened=False)
+    return {
+        "kind": rain.kind,
+        "time": iso(rain.end if rain.units == TOTAL_UNITS else rain.start),
+        "units": rain.units,
+        "shape": list(rain.shape),
+        **asdict(Statistics.of(values)),
+        "above_zero": int((values > 0).sum()),
+        "name": rain.name,
+        "standing": str(rain.standing),
+        "start": iso(rain.start),
+        "end": iso(rain.end),
+        **more,
+        "bounds": [round(edge, 3) for edge in astuple(rain.box)],
+        "simulated": rain.simulated,
+    }
+
+
+def _gauges(path: Path, options: "GaugeOptions | None") -> dict[str, Any]:
+    from hecore.formats.gauges import GaugeOptions, describe_gauges
+
+    return describe_gauges(path, options or GaugeOptions())
 
 
 def _forecast(path: Path) -> dict[str, Any]:

@@ -119,7 +119,7 @@ class Field:
                 MemoryFile(self.message(), ext=".grib2") as memory,
                 memory.open(driver="GRIB") as dataset,
             ):
-                if math.prod(dataset.shape) > MAX_POINTS:
+                if math.prod(dataset.shape) != self.points:
                     raise self._damaged()
                 yield dataset
         except (RasterioError, OSError) as error:

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -103,7 +104,7 @@ def _start(group: netCDF4.Dataset, header: dict[str, str]) -> datetime:
     time = group["time"]
     try:
         # NASA calls its calendar Julian, and means ours.
-        stated = netCDF4.num2date(
+        stated: Any = netCDF4.num2date(
             unpack(time, dtype=np.float64).item(), time.units, only_use_cftime_datetimes=False
         )
         seconds = stated.replace(tzinfo=UTC).timestamp()

@@ -1,16 +1,20 @@
-"""The demo's input: two hours of the simulated storm."""
+"""The demo's input: two hours of the simulated storm, as a satellite, GFS and two kinds of radar see it."""
 
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import KM_PER_DEGREE, LatLonGrid
 from hecore.simulation.abi_file import write_abi
 from hecore.simulation.gfs_file import idealised_fields, write_gfs
+from hecore.simulation.overpass_file import SCAN_INTERVAL, swath_over, write_dpr
+from hecore.simulation.radar_file import write_mrms
 from hecore.simulation.sectors import sector_around
 from hecore.simulation.storm import storm_kelvin
+from hecore.simulation.true_rain import true_rain_mm_h
 
 FIRST_SCAN = datetime(2025, 9, 15, 18, 0, 21, 400_000, tzinfo=UTC)
 CADENCE = timedelta(minutes=10)
@@ -18,17 +22,68 @@ SCANS = 13
 _CENTRE_LAT, _CENTRE_LON = 17.4, -67.5
 _GFS_CYCLE = datetime(2025, 9, 15, 12, tzinfo=UTC)
 _GFS_GRID = LatLonGrid(Axis(26, -0.25, 69), Axis(284, 0.25, 73))
+_HOUR = timedelta(hours=1)
+
+# A cut of MRMS's Caribbean grid, and three radars: on Puerto Rico, and in the east and south of Hispaniola.
+_RADAR_GRID = LatLonGrid(Axis(20.795, -0.01, 491), Axis(-72.195, 0.01, 841))
+_RADAR_SITES, _RADAR_RANGE_KM = ((18.12, -66.08), (18.52, -68.40), (18.43, -69.67)), 230
+_RADAR_STEP = timedelta(minutes=5)
+_OVERPASS_START = datetime(2025, 9, 15, 19, 0, 40, tzinfo=UTC)
 
 
 def write_demo(folder: Path | str) -> list[Path]:
-    """Band 13 mesoscale scans, then each hour's GFS step. The bytes never vary, so a rerun adds nothing."""
+    """Band 13 scans, each hour's GFS step, then the references. The bytes never vary, so a rerun adds nothing."""
     grid = sector_around(_CENTRE_LAT, _CENTRE_LON)
     lat, lon = grid.places(np.arange(grid.y.size), np.arange(grid.x.size))
     scans = [
         write_abi(folder, storm_kelvin(lat, lon, elapsed / timedelta(hours=1)), grid, FIRST_SCAN + elapsed)
         for elapsed in (scan * CADENCE for scan in range(SCANS))
     ]
-    return scans + [
+    forecasts = [
         write_gfs(Path(folder), _GFS_GRID, _GFS_CYCLE, 6 + hours, idealised_fields(_GFS_GRID, hours))
         for hours in range(3)
     ]
+    return [*scans, *forecasts, *_write_radar(folder), _write_overpass(folder)]
+
+
+def _write_radar(folder: Path | str) -> list[Path]:
+    """A rate at each scan, then each hour's total."""
+    # Every other cell, for speed: the rain has no finer detail.
+    lat, lon = _RADAR_GRID.places(*(np.arange(0, size, 2) for size in _RADAR_GRID.shape))
+    seen = _in_radar_range(lat, lon)
+    start, in_scan, in_hour = (
+        FIRST_SCAN.replace(second=0, microsecond=0),
+        CADENCE // _RADAR_STEP,
+        _HOUR // _RADAR_STEP,
+    )
+    times = [start + step * _RADAR_STEP for step in range((SCANS - 1) * in_scan + 1)]
+    rates = np.array([true_rain_mm_h(lat[seen], lon[seen], (time - FIRST_SCAN) / _HOUR) for time in times])
+
+    def write(values: NDArray, time: datetime, product: str) -> Path:
+        coarse = np.full(seen.shape, np.nan)
+        coarse[seen] = values
+        return write_mrms(folder, _with_midpoints(_with_midpoints(coarse).T).T, _RADAR_GRID, time, product)
+
+    paths = [write(rates[step], times[step], "PrecipRate") for step in range(0, len(times), in_scan)]
+    for end in range(in_hour, len(times), in_hour):
+        hour = rates[end - in_hour : end + 1]
+        paths.append(write((hour[:-1] + hour[1:]).mean(axis=0) / 2, times[end], "MultiSensor_QPE_01H_Pass2"))
+    return paths
+
+
+def _with_midpoints(rows: NDArray) -> NDArray:
+    doubled = rows.repeat(2, axis=0)
+    return (doubled[:-1] + doubled[1:]) / 2
+
+
+def _in_radar_range(lat: NDArray, lon: NDArray) -> NDArray:
+    degrees = [
+        np.hypot(lat - north, (lon - east) * np.cos(np.radians(north))) for north, east in _RADAR_SITES
+    ]
+    return np.min(degrees, axis=0) * KM_PER_DEGREE <= _RADAR_RANGE_KM
+
+
+def _write_overpass(folder: Path | str) -> Path:
+    lat, lon = swath_over(_CENTRE_LAT, _CENTRE_LON + 0.4, scans=170)
+    hours = (_OVERPASS_START - FIRST_SCAN) / _HOUR + np.arange(len(lat))[:, None] * (SCAN_INTERVAL / _HOUR)
+    return write_dpr(folder, true_rain_mm_h(lat, lon, hours), lat, lon, _OVERPASS_START)

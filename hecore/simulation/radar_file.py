@@ -40,7 +40,7 @@ def write_mrms(
     counts = (np.round(coded * 10**decimals) - lowest).clip(0, 2**16 - 1).astype(np.uint16)
     if grid.y.step > 0:
         grid, counts = LatLonGrid(grid.y.reversed(), grid.x), counts[::-1]
-    Image.fromarray(counts).save(png := io.BytesIO(), "PNG")
+    Image.fromarray(counts).save(png := io.BytesIO(), "PNG", compress_level=3)
     instant = (category, number, 8, 0, 97, 0, 0, 0, 0, _ABOVE_SEA, 0, 0, _MISSING, 1, 0)
     sections = {
         1: struct.pack(">HHBBBH5BBB", mrms.CENTRE, 0, _MISSING, 1, 3, *time.timetuple()[:6], 2, 7),
