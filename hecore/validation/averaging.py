@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ from hecore.validation.tallying import known
 
 # Ours: a mean stands for a cell or a footprint if this much of it has a value.
 LEAST_COVERED = 0.5
+_FOOTPRINT_SAMPLES = 300
+_GOLDEN_ANGLE_RAD = math.pi * (3 - math.sqrt(5))
 
 
 def over_cells(grid: RainGrid, target: Cells) -> NDArray:
@@ -34,16 +37,19 @@ def over_cells(grid: RainGrid, target: Cells) -> NDArray:
 
 
 def over_footprints(grid: RainGrid, lat_deg: NDArray, lon_deg: NDArray, diameter_km: float) -> NDArray:
-    """The mean over each disc, sampled evenly. A diameter of 0 gives the cell under each point."""
+    """The mean over each disc. A diameter of 0 gives the cell under each point."""
     source, values = Cells.of(grid), grid.read()
     lat_deg, lon_deg = lat_deg.astype(np.float64), lon_deg.astype(np.float64)
-    across = min(max(math.ceil(2 * diameter_km / grid.cell_km), 10), 24) if diameter_km else 1
-    steps = (np.arange(across) + 0.5) / across - 0.5
-    north_deg = diameter_km / KM_PER_DEGREE
+    if not diameter_km:
+        return _mean_of([_under(values, *source.locate(lat_deg, lon_deg))])
+    north_deg = diameter_km / 2 / KM_PER_DEGREE
     east_deg = north_deg / np.maximum(np.cos(np.radians(lat_deg)), 0.01)
-    offsets = [(up, right) for up in steps for right in steps if math.hypot(up, right) <= 0.5]
-    places = ((lat_deg + up * north_deg, lon_deg + right * east_deg) for up, right in offsets)
-    return _mean_of(_under(values, *source.locate(*place)) for place in places)
+    places = (lat_deg, lon_deg), (lat_deg + north_deg, lon_deg), (lat_deg, lon_deg + east_deg)
+    frames = zip(*(source.locate(*place) for place in places), strict=True)
+    # A sunflower's seeds each stand for the same area, and never line up with the cells as a square mesh does.
+    seeds = np.arange(_FOOTPRINT_SAMPLES) + 0.5
+    disc = np.sqrt(seeds / _FOOTPRINT_SAMPLES) * np.exp(1j * _GOLDEN_ANGLE_RAD * seeds)
+    return _sampled(values, source, frames, zip(disc.real, disc.imag, strict=True))
 
 
 def _axes(cells: Cells, unit: float = 1.0) -> tuple[Axis, Axis]:
@@ -94,33 +100,36 @@ def _by_samples(values: NDArray, source: Cells, target: Cells, source_km: float)
         unit_km = KM_PER_DEGREE if target.in_degrees else 0.001
         across = min(max(math.ceil(2 * target.transform.a * unit_km / source_km), 4), 32)
     steps = (np.arange(across) + 0.5) / across
-    turn_cols = 360 / source.transform.a if source.in_degrees else 0.0
     means = np.empty(target.shape, np.float32)
 
     def fill(strip: slice) -> None:
         corners = target.places(np.arange(strip.start, strip.stop + 1), np.arange(target.shape[1] + 1))
-        rows, cols = source.locate(*corners)
-        (row, row_down, row_right), (col, col_down, col_right) = _frames(rows, 0), _frames(cols, turn_cols)
-
-        def sample(down: float, right: float) -> NDArray:
-            at_col = col + down * col_down + right * col_right
-            if turn_cols:
-                at_col -= turn_cols * np.floor(at_col / turn_cols)
-            return _under(values, row + down * row_down + right * row_right, at_col)
-
-        means[strip] = _mean_of(sample(down, right) for down in steps for right in steps)
+        frames = ((at[:-1, :-1], at[1:, :-1], at[:-1, 1:]) for at in source.locate(*corners))
+        means[strip] = _sampled(values, source, frames, product(steps, steps))
 
     in_strips(fill, target.shape[0], 32)
     return means
 
 
-def _frames(corners: NDArray, turn: float) -> tuple[NDArray, NDArray, NDArray]:
-    """Each cell's first corner, and the steps to the corners below and beside it: the short way round."""
-    first = corners[:-1, :-1]
-    down, right = corners[1:, :-1] - first, corners[:-1, 1:] - first
-    if turn:
-        down, right = (step - turn * np.round(step / turn) for step in (down, right))
-    return first, down, right
+def _sampled(
+    values: NDArray,
+    source: Cells,
+    frames: Iterable[tuple[NDArray, ...]],
+    offsets: Iterable[tuple[float, float]],
+) -> NDArray:
+    """`frames` are the rows, then the columns, of an origin and two points. Offsets are shares of the way to each."""
+    (row, *row_steps), (col, *col_steps) = ((at, one - at, other - at) for at, one, other in frames)
+    turn = 360 / source.transform.a if source.in_degrees else 0.0
+    if turn:  # the short way round
+        col_steps = [step - turn * np.round(step / turn) for step in col_steps]
+
+    def sample(one: float, other: float) -> NDArray:
+        cols = col + one * col_steps[0] + other * col_steps[1]
+        if turn:
+            cols -= turn * np.floor(cols / turn)
+        return _under(values, row + one * row_steps[0] + other * row_steps[1], cols)
+
+    return _mean_of(sample(*offset) for offset in offsets)
 
 
 def _under(values: NDArray, rows: NDArray, cols: NDArray) -> NDArray:

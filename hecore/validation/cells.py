@@ -45,7 +45,8 @@ class Cells:
         x, y = self.transform.c + self.transform.a * cols, self.transform.f + self.transform.e * rows
         if self.in_degrees:
             return y[:, None], x[None, :]
-        lon, lat = self._projection.transform(*np.meshgrid(x, y), direction="INVERSE")
+        x, y = np.meshgrid(x, y)
+        lon, lat = self._projection.transform(x, y, direction="INVERSE")
         return _finite(lat), _finite(lon)
 
     def locate(self, lat_deg: NDArray, lon_deg: NDArray) -> tuple[NDArray, NDArray]:
@@ -53,7 +54,8 @@ class Cells:
         west, north = self.transform.c, self.transform.f
         if self.in_degrees:
             return (lat_deg - north) / self.transform.e, (lon_deg - west) % 360 / self.transform.a
-        x, y = self._projection.transform(*np.broadcast_arrays(lon_deg, lat_deg))
+        lon_deg, lat_deg = np.broadcast_arrays(lon_deg, lat_deg)
+        x, y = self._projection.transform(lon_deg, lat_deg)
         return (_finite(y) - north) / self.transform.e, (_finite(x) - west) / self.transform.a
 
     @cached_property

@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from hecore.validation.events import reaches
 from hecore.validation.tally import HEADLINE_THRESHOLD, NEIGHBOURHOODS_KM
 
 
@@ -15,7 +16,7 @@ def fraction_sums(
     A fraction is of the cells in the square that both fields have. A square under half a cell wide gives zeros.
     """
     valid = ~(np.isnan(estimate) | np.isnan(reference))
-    masks = [valid & (estimate >= HEADLINE_THRESHOLD), valid & (reference >= HEADLINE_THRESHOLD), valid]
+    masks = [*(valid & reaches(field, HEADLINE_THRESHOLD) for field in (estimate, reference)), valid]
     errors, norms = np.zeros((2, len(NEIGHBOURHOODS_KM)))
     for index, side_km in enumerate(NEIGHBOURHOODS_KM):
         if side_km < height_km / 2 or not (masks[0].any() or masks[1].any()):

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.validation.cells import Cells
+from hecore.validation.events import near_10_mm_h
 from hecore.validation.scores import pooled
-from hecore.validation.search import errors_at_points, near_10_mm_h
+from hecore.validation.search import errors_at_points
 from hecore.validation.tally import BOX_DEG, NEIGHBOURHOODS_KM, Tally
 from hecore.validation.tallying import tally_of_cells, tally_of_pairs, with_fractions
 

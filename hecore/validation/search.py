@@ -10,10 +10,6 @@ SEARCH_KM = 15.0
 EARTH_RADIUS_KM = 6371.0
 
 
-def near_10_mm_h(estimate_mm_h: NDArray) -> NDArray:
-    return (estimate_mm_h >= 9.5) & (estimate_mm_h <= 10.5)
-
-
 def errors_on_grid(
     estimate: NDArray, reference: NDArray, rows: NDArray, cols: NDArray, height_km: NDArray, width_km: NDArray
 ) -> NDArray:

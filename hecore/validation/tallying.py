@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hecore.errors import InputError
+from hecore.validation.events import joint_classes, near_10_mm_h, reaches
 from hecore.validation.fractions import fraction_sums
-from hecore.validation.search import errors_on_grid, near_10_mm_h
+from hecore.validation.search import errors_on_grid
 from hecore.validation.tally import ERROR_BIN_MM_H, JOINT_EDGES, NEIGHBOURHOODS_KM, THRESHOLDS, Tally
 
 
@@ -70,8 +71,8 @@ def tally_of_pairs(
     errors = ours - theirs
     direct = errors[near_10_mm_h(ours)] if rates else errors[:0]
     searched = errors[:0] if searched_errors is None else searched_errors
-    events = [(ours >= threshold, theirs >= threshold) for threshold in THRESHOLDS]
-    our_class, their_class = (np.searchsorted(JOINT_EDGES, side, "right") - 1 for side in (ours, theirs))
+    events = [(reaches(ours, threshold), reaches(theirs, threshold)) for threshold in THRESHOLDS]
+    our_class, their_class = joint_classes(ours), joint_classes(theirs)
     joint = np.bincount(our_class * len(JOINT_EDGES) + their_class, minlength=len(JOINT_EDGES) ** 2)
     joint[0] += estimate.size - ours.size
     bins, counts = _histogram(searched)
