@@ -121,7 +121,7 @@ def _no_overlap(requests: list["RateRequest"], references: Sequence["Rain"], *, 
 
 
 def _facts_of(comparison: "Comparison") -> dict[str, Any]:
-    """A run that changed nothing because it could not has no scores. One that the algorithm lacks has no row."""
+    """An adjustment that could not be applied has no scores. One that the algorithm lacks has no row."""
     from hecore.ablation import ALL_OFF, ALL_ON, RUNS
     from hecore.validation.scores import scores_of
 
@@ -132,7 +132,7 @@ def _facts_of(comparison: "Comparison") -> dict[str, Any]:
         if not applied and run not in comparison.obstacles:
             continue
         scores = scores_of(comparison.sums[run]) if applied else None
-        facts = {"scores": scores, "change": scores and _change(all_on, scores)}
+        facts: dict[str, Any] = {"scores": scores, "change": scores and _change(all_on, scores)}
         if run != ALL_OFF:
             obstacle = " or ".join(sorted(comparison.obstacles.get(run, ()))) or None
             facts |= {"scans_applied": applied, "obstacle": obstacle}
@@ -187,6 +187,8 @@ def _row_of(run: dict[str, Any], scans: int) -> str:
         cell = "undefined" if score is None else f"{score:.{digits}f}"
         row += f"{cell if change is None else f'{cell} ({change:+z.{digits}f})':<15} "
     row += f"{run['scores']['n_10']:,}"
+    if "change" in run and not any(run["change"].values()):
+        row += "  applied, and changed nothing here"
     if run.get("obstacle"):
-        row += f"  applied in {run['scans_applied']} of {scans} scans; in the rest, {run['obstacle']}"
+        row += f"  (applied in {run['scans_applied']} of {scans} scans; in the rest, {run['obstacle']})"
     return row

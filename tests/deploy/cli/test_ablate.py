@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 import rasterio
 
-from deploy.cli import app
-from deploy.cli.ablate import ablate
 from hecore.geometry.axis import Axis
 from hecore.geometry.grids import LatLonGrid
 from hecore.simulation.abi_file import write_abi
@@ -21,13 +19,6 @@ SECTOR = sector_around(18, -66, (60, 60))
 # 0.4° square within the sector: 400 cells of the lattice.
 RADAR = LatLonGrid(Axis(18.195, -0.01, 40), Axis(293.805, 0.01, 40))
 MODEL = LatLonGrid(Axis(21, -0.5, 13), Axis(291, 0.5, 13))
-
-
-@pytest.fixture(autouse=True)
-def command(monkeypatch):
-    if all(each.callback is not ablate for each in app.registered_commands):
-        monkeypatch.setattr(app, "registered_commands", [*app.registered_commands])
-        app.command()(ablate)
 
 
 def at(minute):

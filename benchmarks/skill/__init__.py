@@ -1,0 +1,1 @@
+"""Skill on real matched data: `python -m benchmarks.skill [DATA_FOLDER]`."""

@@ -1,0 +1,108 @@
+"""Score every algorithm, the 235 K rule and any peer on the same pixels of each sample."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from benchmarks.skill.samples import SAMPLES, Case, Sample
+from hecore.errors import FileError
+from hecore.formats.cog import RATE_UNITS
+from hecore.formats.rain import RainGrid, Standing
+from hecore.geometry.coordinates import scene_grid
+from hecore.geometry.lattice import lattice_over, onto_lattice
+from hecore.retrieval.algorithms import ALGORITHMS
+from hecore.retrieval.retrieve import retrieve
+from hecore.times import as_utc
+from hecore.validation.matching import tallies
+from hecore.validation.scores import pooled, scores_of
+from hecore.validation.tally import HEADLINE_THRESHOLD, THRESHOLDS, Tally
+from hecore.validation.tallying import tally_of
+
+RULE = "3 mm/h below 235 K"
+# Each score's heading and format.
+_COLUMNS = {
+    "n": ("n", ",d"),
+    "n_raining": ("n ≥ 1 mm/h", ",d"),
+    "correlation": ("correlation", ".3f"),
+    "volume_ratio": ("volume ratio", ".2f"),
+    "rmse": ("RMSE", ".2f"),
+    "pod": ("POD", ".2f"),
+    "far": ("FAR", ".2f"),
+    "hss": ("HSS", ".3f"),
+    "n_10": ("n at 10", ",d"),
+    "accuracy_10": ("accuracy", ".2f"),
+    "precision_10": ("precision", ".2f"),
+}
+
+
+def table_of(folder: Path) -> str:
+    """In Markdown, as the docs give it."""
+    for sample in SAMPLES:
+        if not (folder / sample.folder).is_dir():
+            raise FileError(folder, f"holds no {sample.folder}: name the folder of the matched data")
+    rows = [["sample", "PW, RH", "estimate", *(heading for heading, _ in _COLUMNS.values())]]
+    rows += [row for sample in SAMPLES for row in _rows_of(sample, folder / sample.folder)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows)
+
+
+def _rows_of(sample: Sample, folder: Path) -> Iterator[list[str]]:
+    found = defaultdict(list)
+    for case in sample.cases(folder):
+        estimates = _estimates(case, sample)
+        for name, boxes in zip(estimates, _tallies(estimates, case), strict=True):
+            found[name] += boxes
+    if not found:
+        raise FileError(folder, "holds no scene")
+    headline = THRESHOLDS.index(HEADLINE_THRESHOLD)
+    described = [sample.title, f"{sample.pw_mm:g} mm, {sample.rh_percent:g}%"]
+    for name, boxes in found.items():
+        tally = pooled(boxes)
+        scores = scores_of(tally) | {"n_raining": tally.hits[headline] + tally.misses[headline]}
+        cells = (
+            "–" if scores[key] is None else format(scores[key], spec) for key, (_, spec) in _COLUMNS.items()
+        )
+        yield [*described, name, *cells]
+        described = ["", ""]
+
+
+def _estimates(case: Case, sample: Sample) -> dict[str, NDArray]:
+    scene = case.scene.assign(pw=sample.pw_mm, rh=sample.rh_percent)
+    rates = {
+        each.title: retrieve(each.name, scene, previous=case.previous).values for each in ALGORITHMS.values()
+    }
+    kelvin = scene["C13"].values
+    return {**rates, RULE: np.where(np.isnan(kelvin), np.nan, 3.0 * (kelvin < 235)), **case.peers}
+
+
+def _tallies(estimates: Mapping[str, NDArray], case: Case) -> list[list[Tally]]:
+    if isinstance(case.reference, RainGrid):
+        return tallies([_on_lattice(*each, case.scene) for each in estimates.items()], case.reference)
+    reference_mm_h = np.where(np.isnan(list(estimates.values())).any(axis=0), np.nan, case.reference)
+    return [[tally_of(each, reference_mm_h, case.scene.attrs["pixel_km"])] for each in estimates.values()]
+
+
+def _on_lattice(name: str, rate_mm_h: NDArray, scene: xr.Dataset) -> RainGrid:
+    grid = scene_grid(scene)
+    lattice = lattice_over(grid.box)
+    values, _ = onto_lattice(rate_mm_h, np.zeros(grid.shape, np.uint8), grid, lattice)
+    return RainGrid(
+        path=name,
+        kind="rate",
+        name=name,
+        standing=Standing.OURS,
+        units=RATE_UNITS,
+        start=as_utc(scene.attrs["time"]),
+        end=as_utc(scene.attrs["end_time"]),
+        box=lattice.box,
+        crs=lattice.crs,
+        transform=lattice.transform,
+        shape=lattice.shape,
+        cell_km=lattice.pixel_km,
+        read=values.copy,
+    )
