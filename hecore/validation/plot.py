@@ -105,7 +105,7 @@ def _draw_density(axes: Axes, tally: Tally, compared_on: str, units: str) -> Non
     scale = LogNorm(1, max(*tally.joint_counts[1:], 10))
     mesh = axes.pcolormesh(counts, norm=scale, cmap="viridis_r")
     axes.figure.colorbar(mesh, ax=axes, location="bottom", shrink=0.8, extend="max", label=compared_on)
-    axes.plot((0, size), (0, size), color="white", linewidth=0.8)
+    axes.plot((0, size), (0, size), color="0.7", linewidth=1)
     labels = [f"{edge:g}" for edge in JOINT_EDGES]
     axes.set_xticks(range(size), labels, size=8)
     axes.set_yticks(range(size), labels, size=8)
