@@ -38,6 +38,7 @@ class Domain(Table):
     dem: Path | None = None
     mosaic: tuple[DomainName, ...] = ()
     algorithms: tuple[str, ...] = Field(default=("he",), min_length=1)
+    references: tuple[Literal["mrms", "dpr", "noaa"], ...] = ("mrms", "dpr", "noaa")
     totals: bool = True
     follow_motion: bool = True
     late_minutes: Amount | None = None

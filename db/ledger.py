@@ -37,6 +37,18 @@ def entries(
         return [Entry(*row) for row in connection.execute(query)]
 
 
+def stored_products(
+    engine: Engine, start: datetime, end: datetime, domain: str | None = None
+) -> list[Product]:
+    """The current ones that hold data, newest first, from `start` to `end` inclusive."""
+    query = select(Product).filter_by(
+        superseded_at=None, removed_at=None, **({"domain": domain} if domain else {})
+    )
+    query = query.where(Product.time.between(start, end), Product.valid_cells > 0)
+    with Session(engine) as session:
+        return list(session.scalars(query.order_by(Product.time.desc(), Product.id)))
+
+
 def settled_scans(engine: Engine, domain: str, start: datetime, end: datetime) -> dict[datetime, SettledScan]:
     query = select(SettledScan).filter_by(domain=domain).where(SettledScan.time.between(start, end))
     with Session(engine) as session:

@@ -13,6 +13,8 @@ from db.failures import ATTEMPTS_BEFORE_SET_ASIDE
 from db.tables import Failure, Product, SourceCheck
 
 GFS_SOURCE = "gfs"
+# How the error of a source starts when it is not meant to work.
+SWITCHED_OFF = "off: "
 LOOK_BACK = timedelta(hours=24)
 # Ours. A scan with under half the cells of its neighbours is ruined.
 _BLANK_SHARE = 0.5
@@ -69,6 +71,8 @@ def read_status(engine: Engine, configuration: Configuration, now: datetime) -> 
         checks = {check.source: check for check in session.scalars(select(SourceCheck))}
         names = [goes_source(name) for name, domain in configuration.domains.items() if not domain.mosaic]
         sources = [_source(name, checks.get(name), now) for name in (*names, GFS_SOURCE)]
+        wanted = {name for domain in configuration.domains.values() for name in domain.references}
+        references = [_source(name, checks[name], now) for name in sorted(wanted & checks.keys())]
         products = [
             _series(session, name, domain, algorithm, now)
             for name, domain in configuration.domains.items()
@@ -81,6 +85,11 @@ def read_status(engine: Engine, configuration: Configuration, now: datetime) -> 
     unheeded_after = timedelta(seconds=30 * configuration.schedule.poll_seconds)
     problems = [
         *(line for source in sources if (line := _source_problem(source, now, unheeded_after))),
+        *(
+            f"{each.source}: {each.error}"
+            for each in references
+            if each.error and not each.error.startswith(SWITCHED_OFF)
+        ),
         *(line for series in products for line in _series_problems(series)),
         *(
             f"{failure.subject} failed: {failure.reason}"
@@ -92,7 +101,7 @@ def read_status(engine: Engine, configuration: Configuration, now: datetime) -> 
         time=now,
         ok=not problems,
         problems=problems,
-        sources=sources,
+        sources=[*sources, *references],
         products=products,
         failures=failures,
         stored_bytes=stored_bytes or 0,

@@ -30,7 +30,12 @@ def leave_artifacts(name: str, report: Report) -> None:
             products, key=lambda product: (product.valid_cells > 0, product.time, product.period_hours)
         )
         create_image_artifact(_map_address(newest), f"{key}-map", f"Product {newest.id}")
-    remarks = {"failed": report.failed, "skipped": report.skipped, "done": report.notes}
+    remarks = {
+        "failed": report.failed,
+        "skipped": report.skipped,
+        "scored": report.scored,
+        "done": report.notes,
+    }
     if rows := [{"outcome": outcome, "what": line} for outcome, lines in remarks.items() for line in lines][
         :_ROWS
     ]:

@@ -11,12 +11,17 @@ from prefect.runner import Runner
 from prefect.schedules import Interval
 
 from db.configuration import Configuration
+from db.connection import catalogue
+from db.ledger import record_check
+from db.status import SWITCHED_OFF
 from flows.backfill import backfill
 from flows.forecasts import update_gfs
 from flows.janitor import our_flows
 from flows.rates import update_rates
 from flows.retention import apply_retention
+from flows.sources.earthdata_login import login_problem
 from flows.totals import update_totals
+from flows.validation import validate_with_dpr, validate_with_mrms
 from flows.watch import watch_products
 from hecore.rate_maps import CODE_VERSION
 
@@ -35,12 +40,21 @@ class Deployment:
 
 def deployments_for(configuration: Configuration) -> list[Deployment]:
     domains = configuration.domains
+    validations = {"mrms": (validate_with_mrms, 10)}
+    if login_problem(configuration.sources) is None:
+        validations["dpr"] = validate_with_dpr, 60
     return [
         *(Deployment(update_rates, f"rates-{name}", 1, {"domain": name}) for name in domains),
         *(
             Deployment(update_totals, f"totals-{name}", 5, {"domain": name})
             for name in domains
             if domains[name].totals
+        ),
+        *(
+            Deployment(flow, f"{source}-{name}", every_polls, {"domain": name})
+            for source, (flow, every_polls) in validations.items()
+            for name in domains
+            if source in domains[name].references
         ),
         Deployment(update_gfs, "gfs", 10),
         Deployment(watch_products, "watch", 5),
@@ -51,6 +65,8 @@ def deployments_for(configuration: Configuration) -> list[Deployment]:
 
 def deploy(runner: Runner, client: SyncPrefectClient, configuration: Configuration) -> None:
     """Create or update each deployment, keeping what an operator paused, and delete those of domains that are gone."""
+    problem = login_problem(configuration.sources)
+    record_check(catalogue(), "dpr", None, problem and f"{SWITCHED_OFF}{problem}")
     existing = {
         deployment.name: deployment for deployment in client.read_deployments(flow_filter=our_flows(client))
     }

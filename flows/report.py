@@ -15,6 +15,7 @@ class Report(BaseModel):
     published: list[str] = []
     product_ids: list[int] = []
     unchanged: int = 0
+    scored: list[str] = []
     skipped: list[str] = []
     failed: list[str] = []
     bad_files: dict[str, str] = {}
@@ -34,6 +35,7 @@ class Report(BaseModel):
         self.published += other.published
         self.product_ids += other.product_ids
         self.unchanged += other.unchanged
+        self.scored += other.scored
         self.skipped += [line for line in other.skipped if line not in self.skipped]
         self.failed += [line for line in other.failed if line not in self.failed]
         self.bad_files |= other.bad_files
@@ -42,6 +44,7 @@ class Report(BaseModel):
     def summary(self) -> str:
         return (
             f"{len(self.published)} published, {self.unchanged} already there, "
+            f"{f'{len(self.scored)} scored, ' if self.scored else ''}"
             f"{len(self.skipped)} skipped, {len(self.failed)} failed"
         )
 

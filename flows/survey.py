@@ -8,6 +8,9 @@ from prefect import get_run_logger, task
 from flows.inputs import InputFile
 from flows.report import Report
 from flows.scans import ScanJob
+from flows.scoring import opened
+from hecore.errors import FileError, OtherKindOfFile
+from hecore.formats.gauges import GaugeOptions
 from hecore.formats.gfs import GfsStep
 from hecore.formats.image import Image
 from hecore.retrieval.algorithms import algorithm_named
@@ -18,15 +21,24 @@ _FORECASTS_OFFERED = 3
 
 
 @task(persist_result=False)
-def survey(folder: Path, algorithms: list[str]) -> tuple[list[ScanJob], Report]:
-    """A job for each scan, newest first, and the files that are bad or of no use."""
+def survey(
+    folder: Path, algorithms: list[str], gauge_options: GaugeOptions
+) -> tuple[list[ScanJob], list[InputFile], Report]:
+    """A job for each scan, newest first; the references; and the files that are bad or of no use."""
     chosen = [algorithm_named(name) for name in algorithms]
     found, report = survey_folder(folder, chosen), Report()
-    report.skipped += map(str, found.skipped)
-    report.skipped += [f"{rain.path}: is rain ({rain.name}), not imagery" for rain in found.references]
-    for error in found.failed:
-        get_run_logger().error("%s", error)
-        report.failed.append(str(error))
+    references = [InputFile.local(Path(rain.path)) for rain in found.references]
+    for passed_over in found.skipped:
+        try:
+            opened(file := InputFile.local(Path(passed_over.path)), gauge_options)
+            references.append(file)
+        except (OtherKindOfFile, OSError):
+            report.skipped.append(str(passed_over))
+        except FileError as error:
+            found.failed.append(error)
+    for failure in found.failed:
+        get_run_logger().error("%s", failure)
+        report.failed.append(str(failure))
     uses_previous = any(algorithm.uses_previous for algorithm in chosen)
     jobs = [
         ScanJob(
@@ -44,7 +56,7 @@ def survey(folder: Path, algorithms: list[str]) -> tuple[list[ScanJob], Report]:
         for file in _files_of(found.steps)
         if file.path not in offered
     ]
-    return jobs[::-1], report
+    return jobs[::-1], references, report
 
 
 def _files_of(parts: Iterable[Image | GfsStep]) -> tuple[InputFile, ...]:

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from deploy.cli import accumulate, inspect, jobs, retrieve, servers, status
+from deploy.cli import ablate, accumulate, database, inspect, jobs, retrieve, servers, status, validate
 from deploy.cli.messages import report_on_stderr, say_error
 
 app = typer.Typer(
@@ -25,9 +25,12 @@ for command in (
     jobs.backfill,
     retrieve.retrieve,
     accumulate.accumulate,
+    validate.validate,
+    ablate.ablate,
     inspect.inspect,
 ):
     app.command()(command)
+app.add_typer(database.app, name="db")
 
 
 def main() -> None:

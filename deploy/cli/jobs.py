@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from deploy.cli import gauge_flags
 from deploy.cli.messages import one_line, say_error
 from deploy.cli.prefect_client import flows_in_this_process
 
 if TYPE_CHECKING:
     from prefect.states import State
+
+    from hecore.formats.gauges import GaugeOptions
 
 
 def ingest(
@@ -18,8 +21,19 @@ def ingest(
     algorithm: Annotated[
         list[str] | None, typer.Option(help="he unless given. Repeat it for several.")
     ] = None,
+    stations: gauge_flags.Stations = None,
+    position: gauge_flags.Position = None,
+    units: gauge_flags.Units = None,
+    time_zone: gauge_flags.TimeZone = None,
+    date_order: gauge_flags.DateOrder = None,
+    period: gauge_flags.Period = None,
+    stamp: gauge_flags.Stamp = None,
+    day_ends: gauge_flags.DayEnds = None,
+    amounts: gauge_flags.Amounts = None,
+    column: gauge_flags.Column = None,
+    decimal: gauge_flags.Decimal = None,
 ) -> None:
-    """Publish every scan in a folder, and their totals."""
+    """Publish every scan in a folder, with their totals, and score them against the references in it."""
     from deploy.stack import joined_or_started
     from hecore.folders import files_under
     from hecore.retrieval.algorithms import algorithm_named
@@ -27,8 +41,21 @@ def ingest(
     # Mistakes are refused before the servers take their time to start.
     files_under(folder)
     algorithms = list(dict.fromkeys(algorithm_named(name).name for name in algorithm or ["he"]))
+    gauges = gauge_flags.gauge_options(
+        stations,
+        units,
+        time_zone,
+        date_order,
+        period,
+        position=position,
+        stamp=stamp,
+        day_ends=day_ends,
+        amounts=amounts,
+        column=column,
+        decimal=decimal,
+    )
     with joined_or_started():
-        run_ingest(folder, algorithms)
+        run_ingest(folder, algorithms, gauges)
 
 
 def backfill(
@@ -51,18 +78,22 @@ def backfill(
         _conclude(backfill_flow(*period, domain, bbox, return_state=True))
 
 
-def run_ingest(folder: Path, algorithms: Sequence[str]) -> None:
+def run_ingest(folder: Path, algorithms: Sequence[str], gauges: "GaugeOptions | None" = None) -> None:
     with flows_in_this_process():
         from flows.ingest import ingest_folder
 
-        _conclude(ingest_folder(folder.resolve(), list(algorithms), return_state=True))
+        _conclude(ingest_folder(folder.resolve(), list(algorithms), gauges, return_state=True))
 
 
 def _conclude(state: "State") -> None:
     from flows.report import report_of
 
     report = report_of(state)
-    for outcome, lines in (("published", report.published), ("skipped", report.skipped)):
+    for outcome, lines in (
+        ("published", report.published),
+        ("scored", report.scored),
+        ("skipped", report.skipped),
+    ):
         for line in lines:
             print(outcome, one_line(line))
     print(report.summary, flush=True)

@@ -55,6 +55,8 @@ def _schedule_problems(api_url: str) -> list[str]:
 
 
 def _lines(state: "Status") -> list[str]:
+    from db.status import SWITCHED_OFF
+
     def when(time: datetime | None) -> str:
         if time is None:
             return "never"
@@ -63,9 +65,10 @@ def _lines(state: "Status") -> list[str]:
 
     lines = ["All is well."] if state.ok else ["Problems", *(f"  {problem}" for problem in state.problems)]
     lines += ["", f"{'Sources':<26}{'newest':<34}checked"]
-    lines += [
-        f"  {each.source:<23} {when(each.newest_time):<33} {when(each.checked_at)}" for each in state.sources
-    ]
+    for source in state.sources:
+        is_off = (source.error or "").startswith(SWITCHED_OFF)
+        times = source.error if is_off else f"{when(source.newest_time):<33} {when(source.checked_at)}"
+        lines.append(f"  {source.source:<23} {times}")
     lines += ["", f"{'Products':<26}{'newest rate':<34}newest 1-hour total"]
     for each in state.products:
         lines.append(

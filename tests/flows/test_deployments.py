@@ -34,9 +34,17 @@ def deployed(client, configuration=None):
 
 def test_schedules_are_in_utc_with_typed_parameters_and_one_run_at_a_time(client):
     deployments = deployed(client, Configuration())
-    assert set(deployments) == {"rates-east", "totals-east", "gfs", "watch", "retention", "backfill"}
+    assert set(deployments) == {
+        "rates-east",
+        "totals-east",
+        "mrms-east",
+        "gfs",
+        "watch",
+        "retention",
+        "backfill",
+    }
     zones = [each.schedule.timezone for deployment in deployments.values() for each in deployment.schedules]
-    assert zones == ["UTC"] * 5
+    assert zones == ["UTC"] * 6
     assert {deployment.global_concurrency_limit.limit for deployment in deployments.values()} == {1}
     assert deployments["backfill"].parameter_openapi_schema["properties"]["start"]["format"] == "date-time"
 

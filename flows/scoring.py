@@ -1,0 +1,161 @@
+"""Score one moment's products, and NOAA's, against the references at hand, all on the same pixels."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+from uuid import UUID
+
+from prefect import task
+from prefect.runtime import flow_run
+
+from db.connection import catalogue
+from db.ledger import stored_products
+from db.publishing import Source
+from db.store import product_store
+from db.validation import Comparison, record_comparisons, recorded_inputs
+from flows.inputs import InputFile
+from flows.report import Report
+from hecore.errors import FileError
+from hecore.formats.gauges import GaugeOptions
+from hecore.formats.own_rain import open_product
+from hecore.formats.rain import Rain, RainGrid
+from hecore.geometry.box import Box
+from hecore.rate_maps import CODE_VERSION
+from hecore.references import Reference, open_reference, peer_for, references_for
+from hecore.times import iso
+from hecore.validation.matching import NoOverlap, tallies
+from hecore.validation.tally import Tally
+
+# Raise it when the same files would give other statistics.
+_METHOD_VERSION = 1
+
+
+class Moment(NamedTuple):
+    """One domain's products for one time and period: the store's key for each one's id."""
+
+    domain: str
+    period_hours: int
+    time: datetime
+    keys: dict[int, str]
+    box: Box
+    platform: str
+
+    def fingerprint(self, files: Iterable[str]) -> str:
+        return hashlib.sha256(
+            json.dumps([_METHOD_VERSION, sorted(self.keys), sorted(files)]).encode()
+        ).hexdigest()
+
+    def was_scored(self, fingerprint: str) -> bool:
+        return fingerprint in recorded_inputs(catalogue(), self.domain, self.time, self.time).values()
+
+
+def moments(start: datetime, end: datetime, domain: str | None = None) -> list[Moment]:
+    """Newest first."""
+    groups = defaultdict(list)
+    for product in stored_products(catalogue(), start, end, domain):
+        groups[product.domain, product.period_hours, product.time].append(product)
+    return [
+        Moment(
+            *slot,
+            keys={product.id: product.store_key for product in products},
+            box=Box(products[0].west, products[0].south, products[0].east, products[0].north),
+            platform=products[0].parameters.get("platform", ""),
+        )
+        for slot, products in groups.items()
+    ]
+
+
+def opened(file: InputFile, gauge_options: GaugeOptions) -> Rain:
+    status = file.path.stat()
+    # A download's time of change is that of its last use, and its name holds its size.
+    return _opened(file.path, status.st_size, status.st_ino, gauge_options)
+
+
+@lru_cache(maxsize=32)
+def _opened(path: Path, size_bytes: int, inode: int, gauge_options: GaugeOptions) -> Rain:
+    return open_reference(path, gauge_options)
+
+
+@task(task_run_name="score {moment.domain} {moment.time:%Y-%m-%d %H:%MZ}", persist_result=False)
+def score(moment: Moment, files: Mapping[str, InputFile], gauge_options: GaugeOptions) -> Report:
+    """`files` are by what identifies each. A damaged one fails, and the rest are used without it."""
+    report, usable = Report(), dict(files)
+    while usable and not moment.was_scored(moment.fingerprint(usable)):
+        try:
+            _record(moment, usable, gauge_options, report)
+            break
+        except FileError as error:
+            name = next((name for name, file in usable.items() if file.path == error.path), None)
+            if name is None:  # a product of ours
+                report.failed.append(str(error))
+                break
+            file = usable.pop(name)
+            report.failed.append(f"{file.name}: {error.cause}")
+            report.bad_files[file.uri] = error.cause
+    return report
+
+
+def _record(
+    moment: Moment, files: Mapping[str, InputFile], gauge_options: GaugeOptions, report: Report
+) -> None:
+    ours = {
+        product_id: open_product(product_store().gdal_path(key)) for product_id, key in moment.keys.items()
+    }
+    first, by_path = next(iter(ours.values())), {file.path: file for file in files.values()}
+    offered = [opened(file, gauge_options) for file in files.values()]
+    peer = peer_for(first, offered)
+
+    def source(role: str, rain: Rain) -> Source:
+        return by_path[Path(rain.path)].as_source(
+            role, rain.kind, {"start": iso(rain.start), "end": iso(rain.end)}
+        )
+
+    scored = []
+    for reference in references_for(first, offered):
+        sources = tuple(source(role, rain) for role, rain in reference.files.items())
+        tallied = _tallied(list(ours.values()), peer, reference)
+        # The peer comes last, and only if it was scored.
+        for (product_id, estimate), boxes in zip([*ours.items(), (None, peer)], tallied, strict=False):
+            assert estimate is not None
+            comparison = Comparison(
+                domain=moment.domain,
+                algorithm=estimate.name,
+                reference=reference.rain.name,
+                standing=str(reference.rain.standing),
+                period_hours=moment.period_hours,
+                time=moment.time,
+                simulated=first.simulated,
+                product_id=product_id,
+                sources=sources if product_id else (*sources, source("estimate", estimate)),
+                inputs=moment.fingerprint(files),
+                flow_run_id=UUID(flow_run.id),
+                code_version=CODE_VERSION,
+                part=reference.part,
+            )
+            scored.append((comparison, [asdict(tally) for tally in boxes]))
+    record_comparisons(catalogue(), scored)
+    what = f"{moment.period_hours}-hour total" if moment.period_hours else "rate"
+    for comparison, rows in scored:
+        line = (
+            f"{moment.domain} {comparison.algorithm} {what} {iso(moment.time)} against {comparison.reference}"
+        )
+        if pairs := sum(row["n"] for row in rows):
+            report.scored.append(f"{line}, {pairs:,} pairs")
+        else:
+            report.skipped.append(f"{line}: they share no pixel with data")
+
+
+def _tallied(ours: list[RainGrid], peer: RainGrid | None, reference: Reference) -> list[list[Tally]]:
+    """Where NOAA's product has nothing to compare, ours are scored alone."""
+    for estimates in [[*ours, peer], ours] if peer else [ours]:
+        try:
+            return tallies(estimates, reference.rain)
+        except NoOverlap:
+            continue
+    return [[] for _ in ours]

@@ -1,0 +1,147 @@
+"""Of the files at hand, those that an estimate is scored against, each pixel of each reference once."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hecore.errors import OtherKindOfFile
+from hecore.formats.gauges import GaugeOptions, read_gauges
+from hecore.formats.mrms import read_quality_index
+from hecore.formats.rain import Rain, RainGauges, RainGrid, RainSwath, Standing
+from hecore.formats.rain_files import open_rain
+from hecore.geometry.box import Box
+from hecore.times import iso
+from hecore.validation.radar import gauge_adjusted, masked_by_quality
+from hecore.validation.timing import TOLERANCE, coincides
+
+
+class Reference(NamedTuple):
+    """`part` tells it from others of its name and time. `files` are by their role."""
+
+    rain: Rain
+    part: str
+    files: dict[str, Rain]
+
+
+def open_reference(path: Path, gauge_options: GaugeOptions) -> Rain:
+    """Rain of any kind, or a radar quality index. Raises `OtherKindOfFile` for anything else."""
+    try:
+        return open_rain(path)
+    except OtherKindOfFile:
+        try:
+            return read_quality_index(path)
+        except OtherKindOfFile:
+            return read_gauges(path, gauge_options)
+
+
+def references_for(estimate: Rain, offered: Sequence[Rain]) -> list[Reference]:
+    """Of each reference and region, the file nearest in time. Simulated and real data never meet."""
+    chosen: list[Reference] = []
+    for rain in _nearest_first(estimate, offered):
+        alike = [other.rain for other in chosen if other.rain.name == rain.name]
+        if rain.standing in (Standing.PEER, Standing.OURS) or any(_repeats(rain, other) for other in alike):
+            continue
+        chosen.append(Reference(rain, _part(rain), {"reference": rain}))
+    return [
+        variant
+        for reference in chosen
+        for variant in _radar_variants(_without_overlap(reference, chosen), offered)
+    ]
+
+
+def peer_for(estimate: Rain, offered: Sequence[Rain]) -> RainGrid | None:
+    peers = (rain for rain in _nearest_first(estimate, offered) if rain.standing is Standing.PEER)
+    return next((rain for rain in peers if isinstance(rain, RainGrid)), None)
+
+
+def _nearest_first(estimate: Rain, offered: Sequence[Rain]) -> list[Rain]:
+    fitting = (
+        rain
+        for rain in offered
+        if rain.simulated == estimate.simulated
+        and coincides(estimate, rain)
+        and _near(estimate.box, rain.box)
+    )
+    # Of two for one time, the later name: a newer version, or a fuller blend.
+    by_name = sorted(fitting, key=lambda rain: Path(rain.path).name, reverse=True)
+    return sorted(
+        by_name,
+        key=lambda rain: (
+            0 if isinstance(rain, RainSwath) else abs(rain.start - estimate.start).total_seconds()
+        ),
+    )
+
+
+def _near(box: Box, other: Box) -> bool:
+    # A lone gauge's box has no area.
+    return box.overlap(other.padded(0.01)) is not None
+
+
+def _repeats(rain: Rain, other: Rain) -> bool:
+    if isinstance(rain, RainSwath):
+        return rain.start < other.end and other.start < rain.end
+    return _part(rain) == _part(other)
+
+
+def _part(rain: Rain) -> str:
+    if isinstance(rain, RainGauges):
+        return Path(rain.path).name
+    return iso(rain.start) if isinstance(rain, RainSwath) else str(rain.box)
+
+
+def _without_overlap(reference: Reference, everything: Sequence[Reference]) -> Reference:
+    """MRMS's Caribbean grid reaches into the CONUS one. The larger keeps what they share."""
+    rain = reference.rain
+    if not isinstance(rain, RainGrid) or rain.crs != "EPSG:4326":
+        return reference
+    larger = [
+        other.rain.box
+        for other in everything
+        if other.rain.name == rain.name
+        and isinstance(other.rain, RainGrid)
+        and (np.prod(other.rain.shape), other.part) > (np.prod(rain.shape), reference.part)
+    ]
+
+    def read() -> NDArray:
+        values, (rows, cols), step = rain.read(), rain.shape, rain.transform
+        lat, lon = (
+            step.f + step.e * (np.arange(rows)[:, None] + 0.5),
+            step.c + step.a * (np.arange(cols) + 0.5),
+        )
+        for box in larger:
+            values = np.where(box.holds(lat, lon), np.float32(np.nan), values)
+        return values
+
+    return reference._replace(rain=replace(rain, read=read))
+
+
+def _radar_variants(reference: Reference, offered: Sequence[Rain]) -> Iterator[Reference]:
+    """An MRMS rate is masked by radar quality where that is given, and is also scored adjusted to gauges."""
+    rate, files = reference.rain, reference.files
+    if rate.name != "mrms" or not isinstance(rate, RainGrid):
+        yield reference
+        return
+    beside = [
+        grid
+        for grid in offered
+        if isinstance(grid, RainGrid)
+        and (grid.box, grid.shape, grid.simulated) == (rate.box, rate.shape, rate.simulated)
+    ]
+    qualities = [
+        grid for grid in beside if grid.name == "mrms-quality" and abs(grid.start - rate.start) <= TOLERANCE
+    ]
+    if quality := min(qualities, key=lambda grid: abs(grid.start - reference.rain.start), default=None):
+        rate, files = masked_by_quality(rate, quality), files | {"quality": quality}
+    yield Reference(rate, reference.part, files)
+    hours = {
+        grid.name: grid
+        for grid in beside
+        if grid.start < rate.start <= grid.end and (grid.end - grid.start).total_seconds() == 3600
+    }
+    if (pass2 := hours.get("mrms-pass2")) and (radar_only := hours.get("mrms-radar-only")):
+        totals = {"with gauges": pass2, "radar only": radar_only}
+        yield Reference(gauge_adjusted(rate, pass2, radar_only), reference.part, files | totals)
