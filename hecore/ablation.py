@@ -59,7 +59,7 @@ class Comparison:
 
     def count_scan(self, tags: Mapping[str, str]) -> None:
         self.scans += 1
-        self.moisture[tags["moisture"]] += 1
+        self.moisture["stale gfs" if tags.get("gfs_stale") == "true" else tags["moisture"]] += 1
         self.applied.update(_applied(tags))
         for name, reason in re.findall(r"(\w+) \((.*?)\)(?:; |$)", tags["left_out"]):
             lacks_gfs = reason.removeprefix("no ").split(", ")[0] in GFS_FIELDS
