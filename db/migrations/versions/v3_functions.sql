@@ -1,19 +1,19 @@
--- Sparse: a bin is floor(|error| / 0.1 mm/h), and may come more than once.
-CREATE TYPE error_histogram AS (bins bigint[], counts bigint[]);
+-- Sparse: a bin is floor(|error| / 0.1 mm/h), and may come more than once after the first `merged` entries.
+CREATE TYPE error_histogram AS (bins bigint[], counts bigint[], merged bigint);
 
 CREATE FUNCTION add_to_histogram(pool error_histogram, bins bigint[], counts bigint[])
 RETURNS error_histogram LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 BEGIN
     -- Appending is cheap. Merging now and then keeps the memory flat over any period.
-    IF cardinality(pool.bins) > 4000 THEN
-        SELECT array_agg(bin), array_agg(pixels) INTO pool
+    IF cardinality(pool.bins) > 2 * pool.merged + 2000 THEN
+        SELECT array_agg(bin), array_agg(pixels), count(*) INTO pool
         FROM (
             SELECT bin, sum(pixels)::bigint AS pixels
             FROM (SELECT unnest(pool.bins) AS bin, unnest(pool.counts) AS pixels) AS entries
             GROUP BY bin
-        ) AS merged;
+        ) AS distinct_bins;
     END IF;
-    RETURN ROW(pool.bins || bins, pool.counts || counts);
+    RETURN ROW(pool.bins || bins, pool.counts || counts, pool.merged);
 END $$;
 
 CREATE FUNCTION histogram_precision(pool error_histogram)
@@ -28,7 +28,7 @@ RETURN (
 );
 
 CREATE AGGREGATE pooled_precision(bins bigint[], counts bigint[]) (
-    STYPE = error_histogram, INITCOND = '({},{})', SFUNC = add_to_histogram, FINALFUNC = histogram_precision
+    STYPE = error_histogram, INITCOND = '({},{},0)', SFUNC = add_to_histogram, FINALFUNC = histogram_precision
 );
 COMMENT ON AGGREGATE pooled_precision(bigint[], bigint[]) IS
     'The 68th percentile of |error| in mm/h over the histograms of tallies: the middle of its 0.1 mm/h bin.';
