@@ -20,6 +20,8 @@ _TRACE = re.compile(r"(?i)tr?\.?|traces?|<\s*0?[.,]\d+")
 _NUMBER = re.compile(r"(?i)([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(mm|cm|in|inch|inches|\")?")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _CODE = re.compile(r"9{3,}([.,][09]+)?|32767|65535")
+_FLAG_WORDS = {"flag", "qc", "quality", "status"}
+_NO_READING = {"m", "missing", "bad", "invalid", "error", "fail", "failed", "offline"}
 _RATE = r"\b(rate|intensity|(mm|in|inch|inches) (per )?(h|hr|hour)|mmh|mmhr)\b"
 
 
@@ -31,7 +33,7 @@ def units_within(text: str) -> str | None:
     )
     mm = re.search(r"\b(rain(fall)?|precip)?mm\b|\bmil+imet", name)
     inches = re.search(r"\binch|\b(rain|precip)in\b|\bin$|\bin (\d+ [a-z]+|per \w+|h|hr|day)$", name)
-    inches = inches or re.search(r"(?i)[(\[]in\.?[)\]]|_in_|\(\"\)", text)
+    inches = inches or re.search(r"(?i)[(\[]in\.?[)\]]|_in_(?!mm|cm|milli)|\(\"\)", text)
     if re.fullmatch(r".* in \d+ (h|hrs?|hours?|min|minutes)", text.lower()):
         inches = re.search(r"\binch", name)
     if mm and inches:
@@ -45,7 +47,9 @@ def units_within(text: str) -> str | None:
 
 def units_in_title(table: Table) -> str | None:
     lines = [line for line in table.title if re.search(rf"{RAIN}|\b(units?|amounts?|values)\b", words(line))]
-    found = {units_within(line) for line in lines} - {None}
+    # An 8 inch funnel, or a bucket that tips at 0.1 mm, says nothing sure of the table's units.
+    found = {None if re.search(r"(?i)\d[ -]*(mm|cm|in)", line) else units_within(line) for line in lines}
+    found -= {None}
     return found.pop() if len(found) == 1 else None
 
 
@@ -91,6 +95,7 @@ def _column_mm(
                 column, cell, "is no amount of rain, nor a mark such as T (trace) or NA (missing)"
             )
     values = np.where(values < 0, np.nan, np.abs(values))[codes]
+    values[_flagged_missing(table, column)] = np.nan
     written = suffixes[codes]
     for units_column in columns(table.header, Role.UNITS):
         written = np.where(written == "", table.cells[:, units_column], written)
@@ -110,6 +115,17 @@ def _column_mm(
         # NOAA's code for a missing amount in inches.
         values[rows & (units == "in") & np.isclose(values, 99.99 * 25.4)] = np.nan
     return values
+
+
+def _flagged_missing(table: Table, column: int) -> NDArray:
+    """A logger may write 0, and say in a column of flags that there was no reading."""
+    flagged = np.zeros(len(table.lines), bool)
+    own = set(words(table.header[column]).split())
+    for n in columns(table.header, Role.OTHER):
+        name = set(words(table.header[n]).split())
+        if name & _FLAG_WORDS and name <= _FLAG_WORDS | own:
+            flagged |= np.array([cell.lower() in _NO_READING for cell in table.cells[:, n]], bool)
+    return flagged
 
 
 def _number(

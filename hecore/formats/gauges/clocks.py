@@ -71,10 +71,21 @@ def start_and_end(table: Table, options: GaugeOptions) -> tuple[Clock | None, Cl
     if start and not end and plain and plain.has_time and (plain.local_s > start.local_s).all():
         end = plain
     if not (start or end):
-        start, end = (plain, None) if options.stamp == "start" else (None, plain)
+        start, end = (plain, None) if stated_stamp(table, options) == "start" else (None, plain)
     if any(clock and not clock.has_date for clock in (start, end)):
         raise FileError(table.path, "has times of day, but no one column of dates for them")
     return start, end
+
+
+def stated_stamp(table: Table, options: GaugeOptions) -> str | None:
+    """Which end of its period a lone time is, if anything says."""
+    title = " ".join(table.title).lower()
+    period = r"(the |each )?(hour|period|interval)"
+    if options.stamp:
+        return options.stamp
+    if re.search(rf"{period}[ -](beginning|starting)|(start|beginning) of {period}", title):
+        return "start"
+    return "end" if re.search(rf"{period}[ -]ending|end of {period}", title) else None
 
 
 def stated_zone(table: Table, *clocks: Clock | None) -> str | None:
@@ -84,7 +95,9 @@ def stated_zone(table: Table, *clocks: Clock | None) -> str | None:
     phrases += [
         line for line in table.title if re.search(about_zone, line) and not re.search(r"\d:\d\d:", line)
     ]
-    return next((phrase for phrase in phrases if zone_within(phrase)), None)
+    # As in `local time, not UTC`.
+    hedged = r"(?i)\b(not|daylight|dst)\b|^(?=.*local).*(utc|gmt)(?!\s*[+-])"
+    return next((phrase for phrase in phrases if zone_within(phrase) and not re.search(hedged, phrase)), None)
 
 
 def stated_periods_s(table: Table) -> NDArray | None:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from dateutil.parser import parserinfo
@@ -46,6 +47,7 @@ def parse_stamp(cell: str) -> Stamp | None:
     return Stamp(days, None, None) if days else None
 
 
+@lru_cache(maxsize=4096)
 def is_date(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and (stamp := parse_stamp(cell)) is not None and bool(stamp.days)
 

@@ -26,7 +26,8 @@ class Intervals:
     def __init__(self, reports: Reports, options: GaugeOptions) -> None:
         self._reports, self._options = reports, options
         self.unsettled: dict[str, str] = {}
-        rows = self._days_ended(reports.rows) if reports.dates_only else reports.rows
+        self._dates_only = reports.dates_only or (reports.midnights_only and options.day_ends is not None)
+        rows = self._days_ended(reports.rows) if self._dates_only else reports.rows
         self._spanned = bool(rows.start_s.notna().all() and rows.end_s.notna().all())
         self._stamp = "end" if rows.end_s.notna().all() else "start"
         rows = self._in_utc(rows)
@@ -154,7 +155,7 @@ class Intervals:
         if period_s.isna().any():
             steps = {str(name): steps_s(own.to_numpy()) for name, own in rows.groupby("station").end_s}
             found = station_periods_s(steps)
-            if self._reports.dates_only:
+            if self._dates_only:
                 found = {
                     name: length or (None if steps[name].size else DAY_S) for name, length in found.items()
                 }
@@ -165,6 +166,11 @@ class Intervals:
                 "took to fall: give --period, as 15min, 1h or 1d"
             )
             return known
+        # Spreadsheets and databases add a midnight to a bare date, which would move its rain to the day before.
+        if self._reports.midnights_only and not self._dates_only and (period_s >= DAY_S).any():
+            self.unsettled["--stamp"] = (
+                "has days stamped at midnight: give --stamp end if that ends the day, or --stamp start"
+            )
         sign = -1 if self._stamp == "end" else 1
         other_s = known.end_s + sign * period_s
         # A day is 23 or 25 hours long when clocks change.

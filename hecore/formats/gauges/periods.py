@@ -52,7 +52,7 @@ def cadence_s(steps: NDArray) -> float | None:
     if not steps.size:
         return None
     lengths, counts = np.unique(steps, return_counts=True)
-    if counts[0] < counts.max() or (lengths % lengths[0]).any():
+    if counts[0] < counts.max() or (counts[0] == 1 < lengths.size) or (lengths % lengths[0]).any():
         return None
     if steps.size >= _CADENCE_STEPS:
         runs = np.lib.stride_tricks.sliding_window_view(steps, _CADENCE_STEPS)

@@ -29,7 +29,7 @@ def list_header_score(cells: list[str], below: list[list[str]]) -> int:
     if not (has_positions(cells) and len(cells) > 2):
         return 0
     lat = _best(cells, Role.LAT)
-    return int(any(len(row) > lat and _ANGLE.fullmatch(row[lat].lower().replace(",", ".")) for row in below))
+    return int(any(len(row) > lat and _angle(row[lat]) for row in below))
 
 
 def positions_deg(table: Table) -> tuple[NDArray, NDArray]:
@@ -89,6 +89,11 @@ def id_key(station: str) -> str:
     return digits[1] if digits else " ".join(station.casefold().split())
 
 
+def _angle(cell: str) -> re.Match[str] | None:
+    text = cell.lower().replace(",", ".")
+    return _ANGLE.fullmatch(f"{float(text):.8f}" if re.fullmatch(r"[+-]?\d(\.\d+)?e[+-]\d+", text) else text)
+
+
 def _best(header: list[str], role: Role) -> int:
     """`latitude` rather than `y`, and the USGS's decimal degrees rather than its packed ones."""
     return min(columns(header, role), key=lambda n: (len(header[n]) == 1, "dec" not in words(header[n])))
@@ -108,16 +113,13 @@ def _degrees(table: Table, role: Role, limit: float) -> NDArray:
     for n, cell in enumerate(cells):
         if MISSING.fullmatch(cell) or re.fullmatch(r"-?9{3,}([.,][09]*)?", cell):
             continue
-        match = _ANGLE.fullmatch(cell.lower().replace(",", "."))
+        match = _angle(cell)
         side = (match[1] + match[5]) if match else ""
         if match and set(side) <= set(f"+-{sides}") and all(float(p or 0) < 60 for p in match.group(3, 4)):
             size = sum(float(part or 0) / 60**k for k, part in enumerate(match.group(2, 3, 4)))
             values[n] = -size if set(side) & set("-sw") or (counted_back and not side) else size
         if not abs(values[n]) <= limit:
-            what = (
-                "latitude in degrees: are the columns swapped?"
-                if role is Role.LAT
-                else "longitude in degrees"
-            )
+            swapped = ": are the columns swapped?" if abs(values[n]) <= 180 else ""
+            what = f"latitude in degrees{swapped}" if role is Role.LAT else "longitude in degrees"
             raise table.bad(column, cell, f"is no {what}")
     return values[codes]

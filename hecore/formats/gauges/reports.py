@@ -21,13 +21,14 @@ from hecore.formats.gauges.clocks import (
     TIME_ROLES,
     start_and_end,
     stated_periods_s,
+    stated_stamp,
     stated_zone,
     time_columns,
 )
 from hecore.formats.gauges.dates import is_date
 from hecore.formats.gauges.headings import RAIN, Role, columns, words
 from hecore.formats.gauges.options import GaugeOptions
-from hecore.formats.gauges.periods import length_in_heading_s
+from hecore.formats.gauges.periods import DAY_S, length_in_heading_s
 from hecore.formats.gauges.positions import has_positions, listed_places, positions_deg
 from hecore.formats.gauges.table import Table, read_table
 
@@ -49,6 +50,7 @@ class Reports:
     rows: pd.DataFrame
     heading: str
     dates_only: bool
+    midnights_only: bool
     zone_phrase: str | None
     notes: list[str]
     simulated: bool
@@ -61,6 +63,12 @@ def header_score(cells: list[str], below: list[list[str]]) -> int:
         return 0
     in_parts = all(columns(cells, role) for role in (Role.YEAR, Role.MONTH, Role.DAY))
     dated = in_parts or any(is_date(cell) for row in below for cell in row[:200])
+    # A spreadsheet's count of days is refused later, by name.
+    dated = dated or any(
+        re.fullmatch(r"[34]\d{4}([.,]\d+)?", row[n])
+        for row in below
+        for n in columns(cells[: len(row)], Role.TIME)
+    )
     # Named in full, it is a gauge table even if its dates are bad or it has no rows, and is told so.
     named = timed and bool(columns(cells, Role.RAIN)) and all(len(cell.split()) < 5 for cell in cells)
     named = named and all(len(row) == len(cells) and any(map(is_number, row)) for row in below[:2])
@@ -103,10 +111,20 @@ def read_reports(path: Path, options: GaugeOptions) -> Reports:
             rows["lat_deg"], rows["lon_deg"] = positions_deg(table)
         rows = rows.assign(station=_stations(table, rows), amount_mm=amounts[:, 0])
     dates_only = not any(clock and clock.has_time for clock in (start, end))
+    lone = not (columns(table.header, Role.START, Role.END) or stated_stamp(table, options))
+    midnights = bool(lone and end and not (end.local_s % DAY_S).any() and not any(end.zone))
     kind = agency.kind if agency else "gauge-table"
     simulated = any(words(line).startswith("simulated") for line in table.title)
     return Reports(
-        path, kind, rows, heading, dates_only, stated_zone(table, end, start), table.notes, simulated
+        path,
+        kind,
+        rows,
+        heading,
+        dates_only,
+        midnights,
+        stated_zone(table, end, start),
+        table.notes,
+        simulated,
     )
 
 

@@ -4,8 +4,10 @@ import codecs
 import csv
 import re
 import unicodedata
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +21,10 @@ _HEAD_BYTES = 256_000
 _HEAD_LINES = 400
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
-_COMMENT = re.compile(r'\s*"?(#|//|%|!)')
+_COMMENT = re.compile(r'\s*"?(#|//|%|!|```)')
 _LINE_END = re.compile(r"\r\r\n|\r\n|\r|\n")
 _RDB_WIDTH = re.compile(r"\d+[sdn]")
+_VALUE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
 _FOOTER = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|mean|average|max(imum)?|min(imum)?|count)\W*")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,7 +64,7 @@ def find_header(path: Path, score: HeaderScore) -> tuple[int, str, list[str]] | 
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     text = _decoded(head)
-    if not text.strip() or re.search(r"[\x00-\x08\x0e-\x19]", text[:4000]):
+    if not text.strip() or re.search(r"[\x01-\x08\x0e-\x19]", text[:4000]):
         return None
     lines = _LINE_END.split(text)[:_HEAD_LINES]
     best, found = 0, None
@@ -76,9 +79,11 @@ def find_header(path: Path, score: HeaderScore) -> tuple[int, str, list[str]] | 
             commented = _COMMENT.match(lines[n]) is not None
             cells = [cells[0].lstrip("#/%! "), *cells[1:]]
             cells = cells[1:] if separator == _SPACES and not cells[0] else cells
-            if sum(map(bool, cells)) < 2:
+            # Nearly every line is a row of values, and a header's first cells hold no date.
+            if sum(map(bool, cells)) < 2 or any(map(_VALUE.match, cells[:2])):
                 continue
-            below = [row for m, row in plain if m > n][:5]
+            first = bisect_right(plain, n, key=itemgetter(0))
+            below = [row for _, row in plain[first : first + 5]]
             if (separator == _SPACES or commented) and any(len(row) != len(cells) for row in below[:2]):
                 continue
             # A commented header is the last resort.
@@ -103,7 +108,7 @@ def read_table(path: Path, score: HeaderScore, wanted: str) -> Table:
     width = len(header)
     kept, numbers = [], []
     for line, cells in rows:
-        if cells[:width] == header or (_RDB_WIDTH.fullmatch(cells[0]) and all(map(_is_width, cells))):
+        if cells[:width] == header or all(map(_RDB_WIDTH.fullmatch, cells[:3])):
             continue
         if cells[0] == header[0] == "agency_cd":
             raise FileError(path, f"line {line}: a site with other columns starts: save each site by itself")
@@ -130,10 +135,6 @@ def _spills(header: list[str], cells: list[str]) -> bool:
     return len(cells) != len(header) and any(cells[_named(header) :])
 
 
-def _is_width(cell: str) -> bool:
-    return not cell or _RDB_WIDTH.fullmatch(cell) is not None
-
-
 def _is_numbered(cells: list[str]) -> bool:
     """A row whose station is `#12`, or whose first cell is a spreadsheet's `#N/A`."""
     return len(cells) > 2 and re.fullmatch(r"#(\d{1,6}|N/A)", cells[0]) is not None
@@ -141,7 +142,7 @@ def _is_numbered(cells: list[str]) -> bool:
 
 def _is_footer(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    if len(filled) == 1:
+    if len(filled) == 1 and not _FOOTER.fullmatch(filled[0]):
         return not filled[0][0].isdigit() and " " in filled[0] and not re.search(r"[,;\t]\S", filled[0])
     return _FOOTER.fullmatch(filled[0]) is not None and len(filled) < len(cells)
 
@@ -205,4 +206,4 @@ def _decoded(data: bytes) -> str:
         text = codecs.getincrementaldecoder(encoding or "utf-8-sig")().decode(data)
     except UnicodeError:
         text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
-    return text.rstrip("\x1a")
+    return text.rstrip("\x1a").replace("\0", "")
