@@ -11,7 +11,7 @@ demo: install
 install: .venv/installed
 
 test: lint chromium
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check

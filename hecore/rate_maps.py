@@ -70,7 +70,10 @@ def _rate(request: RateRequest, gfs_cache: Path | None) -> xr.DataArray:
     previous = [scene_of([request.previous]).isel(window)] if request.previous else []
     scene = scene_of([image]).isel(window)
     if request.gfs is not None:
-        scene = with_forecast(scene, request.gfs, box=box, cache_folder=gfs_cache)
+        # The input's own pixels reach past the box's corners, and need the forecast there too.
+        kept = _window(image.path, scene_grid(scene), box, 0)
+        needed = scene_grid(scene.isel(kept)).box if request.native and box else box
+        scene = with_forecast(scene, request.gfs, box=needed, cache_folder=gfs_cache)
     if "rh" in request.moisture:
         scene = scene.drop_vars("rh_deep", errors="ignore")
     scene = scene.assign(request.moisture)

@@ -7,6 +7,8 @@ where d is the displacement. All the constants here are ours.
 import math
 from dataclasses import dataclass
 
+from typing import cast
+
 import cv2
 import numba
 import numpy as np
@@ -94,7 +96,7 @@ def _matches(one: NDArray, other: NDArray, farthest: float) -> tuple[NDArray, ND
     search.setVariationalRefinementIterations(5)
     height, width = one.shape
     inner = np.s_[_MARGIN_BLOCKS : _MARGIN_BLOCKS + height, _MARGIN_BLOCKS : _MARGIN_BLOCKS + width]
-    shift = search.calc(_picture(one), _picture(other), None)[inner]
+    shift = search.calc(_picture(one), _picture(other), cast(NDArray, None))[inner]
     rows, cols = np.indices(one.shape, np.float32, sparse=True)
     found = cv2.remap(
         other, cols + shift[..., 0], rows + shift[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE

@@ -34,7 +34,7 @@ def images_in(dataset: netCDF4.Dataset, path: Path) -> list[Image]:
     if not variables:
         return []
     described = attributes(dataset)
-    grid = _grid(dataset)
+    grid = fixed_grid(dataset)
     platform_id = str(described.get("platform_ID", ""))
     platform = f"GOES-{platform_id[1:]}" if re.fullmatch(r"G\d\d", platform_id) else "GOES"
     sector = _sector(described, grid)
@@ -91,7 +91,7 @@ def _read(path: Path, name: str, *, from_radiance: bool) -> tuple[NDArray, NDArr
     return values, codes.astype(np.int16).astype(np.uint8) if codes.itemsize > 1 else codes.view(np.uint8)
 
 
-def _grid(dataset: netCDF4.Dataset) -> FixedGrid:
+def fixed_grid(dataset: netCDF4.Dataset) -> FixedGrid:
     view = projection_from_cf(attributes(required(dataset, PROJECTION_VARIABLE)))
     axes = []
     for name in ("y", "x"):

@@ -41,7 +41,7 @@ def rain_in(dataset: netCDF4.Dataset, path: Path) -> RainGrid | None:
     if rain.ndim != 2 or rain.size > MAX_PIXELS or required(dataset, _QUALITY).shape != rain.shape:
         raise InputError(f"its {_RAIN} and {_QUALITY} are not one image of at most {MAX_PIXELS:,} pixels")
     is_abi = abi.PROJECTION_VARIABLE in dataset.variables
-    grid: Grid = abi._grid(dataset) if is_abi else _blend_grid(described, rain.shape)
+    grid: Grid = abi.fixed_grid(dataset) if is_abi else _blend_grid(described, rain.shape)
     if grid.shape != rain.shape or (is_abi and rain.dimensions != ("y", "x")):
         raise InputError(f"its {_RAIN} is not an image on y and x")
     if grid.y.step > 0 or grid.x.step < 0:

@@ -49,7 +49,7 @@ def grib_message(
     sections = {
         1: struct.pack(">HHBBBH5BBB", _NCEP, 0, 2, 1, 1, *when, 0, 1),
         **({2: SIMULATED} if simulated else {}),
-        3: _grid_section(grid),
+        3: grid_section(grid),
         4: struct.pack(">HH5BHBBIBBIBBI", 0, 0, *forecast),
         5: struct.pack(">IHfHHBB", values.size, 0, low, _signed(power, 16), 0, 16, 0),
         6: bytes([_MISSING]),
@@ -59,7 +59,7 @@ def grib_message(
     return b"GRIB" + struct.pack(">HBBQ", 0, discipline, 2, 20 + len(body)) + body + b"7777"
 
 
-def _grid_section(grid: LatLonGrid) -> bytes:
+def grid_section(grid: LatLonGrid) -> bytes:
     rows, cols = grid.shape
     first_lat, last_lat = (_signed(round(lat * 1e6), 32) for lat in grid.y.centres[[0, -1]])
     first_lon, last_lon = (round(lon % 360 * 1e6) for lon in grid.x.centres[[0, -1]])

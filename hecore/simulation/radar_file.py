@@ -13,7 +13,7 @@ from PIL import Image
 from hecore.formats import mrms
 from hecore.formats.grib import SIMULATED
 from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.grib_file import _grid_section
+from hecore.simulation.grib_file import grid_section
 from hecore.times import as_utc
 
 _MISSING, _ABOVE_SEA, _PNG_PACKING = 255, 102, 41
@@ -45,7 +45,7 @@ def write_mrms(
     sections = {
         1: struct.pack(">HHBBBH5BBB", mrms.CENTRE, 0, _MISSING, 1, 3, *time.timetuple()[:6], 2, 7),
         **({2: SIMULATED} if simulated else {}),
-        3: _grid_section(grid),
+        3: grid_section(grid),
         4: struct.pack(">HH5BHBBIBBIBBI", 0, 0, *instant),
         5: struct.pack(">IHfHHBB", counts.size, _PNG_PACKING, lowest, 0, decimals, 16, 0),
         6: bytes([_MISSING]),

@@ -30,7 +30,7 @@ class _Cell(NamedTuple):
     peak_hour: float
 
 
-_CELLS = (
+CELLS = (
     _Cell(-345, 190, 44, 1.6),
     _Cell(-385, -170, 34, 0.2),
     _Cell(130, 130, 36, 1.0),
@@ -38,7 +38,7 @@ _CELLS = (
     _Cell(-190, -370, 30, 2.1),
     _Cell(330, 360, 32, 0.4),
 )
-_CELL_LIFE_HOURS, _CELL_RETURN_HOURS = 1.1, 6.0
+_CELL_LIFE_HOURS, CELL_RETURN_HOURS = 1.1, 6.0
 
 
 def storm_kelvin(lat: ArrayLike, lon: ArrayLike, hours: float) -> NDArray:
@@ -82,8 +82,8 @@ def _vortex(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
 def _thunderstorms(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
     towers = _texture(east_km - 700, north_km, 1.5)
     depth = np.zeros_like(east_km)
-    for cell in _CELLS:
-        age = (hours - cell.peak_hour + _CELL_RETURN_HOURS / 2) % _CELL_RETURN_HOURS - _CELL_RETURN_HOURS / 2
+    for cell in CELLS:
+        age = (hours - cell.peak_hour + CELL_RETURN_HOURS / 2) % CELL_RETURN_HOURS - CELL_RETURN_HOURS / 2
         vigour = np.exp(-((age / _CELL_LIFE_HOURS) ** 2))
         # The anvil goes on spreading as the top warms.
         anvil_km = cell.radius_km * (1 + 0.5 * np.tanh(age))

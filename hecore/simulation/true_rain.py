@@ -54,8 +54,8 @@ def _vortex(east_km: NDArray, north_km: NDArray, hours: float | NDArray) -> NDAr
 
 def _thunderstorms(east_km: NDArray, north_km: NDArray, hours: float | NDArray) -> NDArray:
     ragged = np.exp(0.25 * _texture(east_km, north_km - 300, 1.4))
-    rate, cycle = np.zeros_like(east_km), storm._CELL_RETURN_HOURS
-    for cell in storm._CELLS:
+    rate, cycle = np.zeros_like(east_km), storm.CELL_RETURN_HOURS
+    for cell in storm.CELLS:
         age = (hours - cell.peak_hour + _RAIN_LEAD_HOURS + cycle / 2) % cycle - cycle / 2
         # A core far narrower than the anvil, and off its centre.
         distance_km = np.hypot(east_km - cell.east_km - 0.2 * cell.radius_km, north_km - cell.north_km)
