@@ -38,10 +38,19 @@ def time_columns(table: Table) -> list[int]:
     named = columns(table.header, *TIME_ROLES)
     if not len(table.cells):
         return named
+    named = [n for n in named if not _is_place(table, n)]
     unnamed = [n for n in columns(table.header, Role.UNKNOWN, Role.PERIOD) if is_date(table.cells[-1, n])]
     dated = columns(table.header, Role.YEAR) or any(is_date(table.cells[-1, n]) for n in named)
     clocks = [n for n in columns(table.header, Role.UNKNOWN) if re.match(r"\d\d?:\d\d", table.cells[-1, n])]
     return named + ([] if dated else unnamed) + clocks
+
+
+def _is_place(table: Table, column: int) -> bool:
+    """A station's own column, under a name such as `Lands End`."""
+    heading, cell = table.header[column], table.cells[-1, column]
+    if role_of(heading) not in (Role.START, Role.END) or ":" in cell or is_date(cell):
+        return False
+    return any(role_of(word) is Role.UNKNOWN and word not in ("of", "at") for word in words(heading).split())
 
 
 def start_and_end(table: Table, options: GaugeOptions) -> tuple[Clock | None, Clock | None]:

@@ -58,6 +58,9 @@ class Intervals:
             self.unsettled["--day-ends"] = (
                 "has dates without times: give --day-ends 24:00 for calendar days, or the time of reading"
             )
+        if self._options.day_ends == "24:00" and (spans := rows.start_s < rows.end_s).any():
+            cause = "the last date may be in the period or after it: write the start and end with their times"
+            raise self._error(cause, rows.line[spans].iloc[0])
         hour, minute = map(int, (self._options.day_ends or "24:00").split(":"))
         ends_s = hour * HOUR_S + minute * 60
         return rows.assign(start_s=rows.start_s + ends_s % DAY_S, end_s=rows.end_s + ends_s)

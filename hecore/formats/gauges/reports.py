@@ -216,7 +216,8 @@ def _station_columns(table: Table, rain: list[int], options: GaugeOptions) -> di
 def _holds_amounts(table: Table, column: int, options: GaugeOptions) -> bool:
     if not options.stations or not _numeric(table, column):
         return False
-    return bool(listed_places(options.stations, [table.header[column]]))
+    is_place = re.search(r"\w (city|town|place)$", words(table.header[column]))
+    return bool(is_place or listed_places(options.stations, [table.header[column]]))
 
 
 def _numeric(table: Table, column: int) -> bool:

@@ -7,6 +7,7 @@ import unicodedata
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
 
@@ -182,6 +183,7 @@ def _split(line: str, separator: str) -> list[str]:
     return [_trimmed(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
+@lru_cache(maxsize=1 << 16)  # cells repeat, and so share their memory
 def _trimmed(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell).translate(_LOOKALIKES)

@@ -183,6 +183,19 @@ def test_stations_across_the_antimeridian_have_a_narrow_box(saved):
     assert box.east - box.west == pytest.approx(2.02)
 
 
+def test_a_station_named_like_a_time_keeps_its_column(saved):
+    stations = saved("name,lat,lon\nLands End,50,-5\nSite 2,51,-4\n", "stations.csv")
+    readings = read(
+        saved(hourly("1,2", heading="Lands End,Site 2")), stations=stations, units="mm", **SETTLED
+    )
+    assert (readings.lat_deg.tolist(), readings.amount_mm.tolist()) == ([50, 51], [1, 2])
+
+
+def test_two_bare_dates_do_not_say_whether_the_last_is_included(saved):
+    with pytest.raises(FileError, match="line 2: the last date"):
+        read(saved("start,end,rain_mm\n2021-02-21,2021-02-22,1\n"), day_ends="24:00", **SETTLED)
+
+
 def test_a_bad_station_list_is_an_error_and_no_reason_to_skip_the_readings(saved):
     with pytest.raises(FileError, match=r"list\.txt: is no list") as refusal:
         read(saved(hourly(1)), stations=saved("Dear all\n", "list.txt"), **SETTLED)
