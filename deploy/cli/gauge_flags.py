@@ -1,5 +1,7 @@
 """The flags that settle what a gauge file leaves unsaid, for every command that reads one."""
 
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,57 +13,48 @@ if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
 
 
-def _flag(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Gauge files")
+_FLAGS = {
+    "stations": ("FILE", "A table of station ids and positions."),
+    "position": ("LAT,LON", "Where the file's only station is."),
+    "units": ("mm|in", "The units of the amounts."),
+    "time_zone": ("ZONE", "UTC, Pacific/Honolulu or -10:00, say."),
+    "date_order": ("dmy|mdy|ymd", "How to read 01/02/03."),
+    "period": ("LENGTH", "What an amount covers: 15min, 1h or 1d, say."),
+    "stamp": ("end|start", "Which end of its period a row's time is."),
+    "day_ends": ("HH:MM", "When the day of a bare date ends."),
+    "amounts": ("increments|running", "Whether amounts add up."),
+    "column": ("NAME", "The column that holds the rain."),
+    "decimal": ("point|comma", "The decimal mark, where 1,016 is unclear."),
+}
 
 
-Stations = Annotated[Path | None, _flag("--stations", "FILE", "A table of station ids and positions.")]
-Position = Annotated[str | None, _flag("--position", "LAT,LON", "Where the file's only station is.")]
-Units = Annotated[str | None, _flag("--units", "mm|in", "The units of the amounts.")]
-TimeZone = Annotated[str | None, _flag("--time-zone", "ZONE", "UTC, Pacific/Honolulu or -10:00, say.")]
-DateOrder = Annotated[str | None, _flag("--date-order", "dmy|mdy|ymd", "How to read 01/02/03.")]
-Period = Annotated[str | None, _flag("--period", "LENGTH", "What an amount covers: 15min, 1h or 1d, say.")]
-Stamp = Annotated[str | None, _flag("--stamp", "end|start", "Which end of its period a row's time is.")]
-DayEnds = Annotated[str | None, _flag("--day-ends", "HH:MM", "When the day of a bare date ends.")]
-Amounts = Annotated[str | None, _flag("--amounts", "increments|running", "Whether amounts add up.")]
-Column = Annotated[str | None, _flag("--column", "NAME", "The column that holds the rain.")]
-Decimal = Annotated[
-    str | None, _flag("--decimal", "point|comma", "The decimal mark, where 1,016 is unclear.")
-]
+def takes_gauge_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's parameter `gauges` into the flags that fill it."""
+
+    def with_flags(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in _FLAGS}
+        command(**arguments, gauges=gauge_options(**flags))
+
+    own = [parameter for parameter in signature(command).parameters.values() if parameter.name != "gauges"]
+    parameters = own + [_parameter(name, *described) for name, described in _FLAGS.items()]
+    with_flags.__name__, with_flags.__doc__ = command.__name__, command.__doc__
+    with_flags.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
 
 
-def gauge_options(
-    stations: Path | None = None,
-    units: str | None = None,
-    time_zone: str | None = None,
-    date_order: str | None = None,
-    period: str | None = None,
-    *,
-    position: str | None = None,
-    stamp: str | None = None,
-    day_ends: str | None = None,
-    amounts: str | None = None,
-    column: str | None = None,
-    decimal: str | None = None,
-) -> "GaugeOptions":
+def _parameter(name: str, metavar: str, text: str) -> Parameter:
+    flag = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=f"Gauges: {text}")
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, flag])
+
+
+def gauge_options(**given: str | Path | None) -> "GaugeOptions":
     from pydantic import ValidationError
 
     from hecore.formats.gauges import GaugeOptions
 
-    given = {
-        # A flow may run in another folder.
-        "stations": stations and stations.absolute(),
-        "units": units,
-        "time_zone": time_zone,
-        "date_order": date_order,
-        "period": period,
-        "position": position,
-        "stamp": stamp,
-        "day_ends": day_ends,
-        "amounts": amounts,
-        "column": column,
-        "decimal": decimal,
-    }
+    if stations := given.get("stations"):
+        given["stations"] = Path(stations).absolute()  # a flow may run in another folder
     try:
         return GaugeOptions.model_validate(given)
     except ValidationError as error:

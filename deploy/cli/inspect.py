@@ -2,46 +2,28 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deploy.cli import gauge_flags as gauge
+from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.messages import one_line
 
+if TYPE_CHECKING:
+    from hecore.formats.gauges import GaugeOptions
 
+
+@takes_gauge_flags
 def inspect(
     file: Annotated[Path, typer.Argument(help="An input, a reference, or a product.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    stations: gauge.Stations = None,
-    position: gauge.Position = None,
-    units: gauge.Units = None,
-    time_zone: gauge.TimeZone = None,
-    date_order: gauge.DateOrder = None,
-    period: gauge.Period = None,
-    stamp: gauge.Stamp = None,
-    day_ends: gauge.DayEnds = None,
-    amounts: gauge.Amounts = None,
-    column: gauge.Column = None,
-    decimal: gauge.Decimal = None,
+    *,
+    gauges: "GaugeOptions",
 ) -> None:
     """Say what a file holds."""
     from hecore import inspection
 
-    options = gauge.gauge_options(
-        stations,
-        units,
-        time_zone,
-        date_order,
-        period,
-        position=position,
-        stamp=stamp,
-        day_ends=day_ends,
-        amounts=amounts,
-        column=column,
-        decimal=decimal,
-    )
-    facts = inspection.inspect(file, options)
+    facts = inspection.inspect(file, gauges)
     if as_json:
         print(json.dumps(facts, allow_nan=False))
         return

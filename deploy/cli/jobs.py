@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deploy.cli import gauge_flags
+from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.messages import one_line, say_error
 from deploy.cli.prefect_client import flows_in_this_process
 
@@ -16,22 +16,14 @@ if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
 
 
+@takes_gauge_flags
 def ingest(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Searched to any depth.")],
     algorithm: Annotated[
         list[str] | None, typer.Option(help="he unless given. Repeat it for several.")
     ] = None,
-    stations: gauge_flags.Stations = None,
-    position: gauge_flags.Position = None,
-    units: gauge_flags.Units = None,
-    time_zone: gauge_flags.TimeZone = None,
-    date_order: gauge_flags.DateOrder = None,
-    period: gauge_flags.Period = None,
-    stamp: gauge_flags.Stamp = None,
-    day_ends: gauge_flags.DayEnds = None,
-    amounts: gauge_flags.Amounts = None,
-    column: gauge_flags.Column = None,
-    decimal: gauge_flags.Decimal = None,
+    *,
+    gauges: "GaugeOptions",
 ) -> None:
     """Publish every scan in a folder, with their totals, and score them against the references in it."""
     from deploy.stack import joined_or_started
@@ -41,19 +33,6 @@ def ingest(
     # Mistakes are refused before the servers take their time to start.
     files_under(folder)
     algorithms = list(dict.fromkeys(algorithm_named(name).name for name in algorithm or ["he"]))
-    gauges = gauge_flags.gauge_options(
-        stations,
-        units,
-        time_zone,
-        date_order,
-        period,
-        position=position,
-        stamp=stamp,
-        day_ends=day_ends,
-        amounts=amounts,
-        column=column,
-        decimal=decimal,
-    )
     with joined_or_started():
         run_ingest(folder, algorithms, gauges)
 

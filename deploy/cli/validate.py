@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from deploy.cli import gauge_flags
+from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.messages import say_warning
 from hecore.errors import FileError, InputError
 from hecore.whole_files import writing, written_whole
 
 if TYPE_CHECKING:
+    from hecore.formats.gauges import GaugeOptions
     from hecore.formats.rain import Rain, RainGrid
 
 
@@ -20,6 +21,7 @@ def _radar_flag(text: str) -> Any:
     return typer.Option(metavar="FILE", help=text, rich_help_panel="An MRMS reference")
 
 
+@takes_gauge_flags
 def validate(
     estimate: Annotated[Path, typer.Argument(help="The rain to score: ours, or any other that we read.")],
     reference: Annotated[
@@ -36,42 +38,20 @@ def validate(
     radar_quality: Annotated[
         Path | None, _radar_flag("Leave out where this RadarQualityIndex is low.")
     ] = None,
-    stations: gauge_flags.Stations = None,
-    position: gauge_flags.Position = None,
-    units: gauge_flags.Units = None,
-    time_zone: gauge_flags.TimeZone = None,
-    date_order: gauge_flags.DateOrder = None,
-    period: gauge_flags.Period = None,
-    stamp: gauge_flags.Stamp = None,
-    day_ends: gauge_flags.DayEnds = None,
-    amounts: gauge_flags.Amounts = None,
-    column: gauge_flags.Column = None,
-    decimal: gauge_flags.Decimal = None,
+    *,
+    gauges: "GaugeOptions",
 ) -> None:
     """Score one file of rain against another."""
     from hecore.validation.matching import matched
     from hecore.validation.scores import pooled, scores_of
     from hecore.validation.wording import basis, report
 
-    gauge_settings: dict[str, Any] = {
-        "stations": stations,
-        "position": position,
-        "units": units,
-        "time_zone": time_zone,
-        "date_order": date_order,
-        "period": period,
-        "stamp": stamp,
-        "day_ends": day_ends,
-        "amounts": amounts,
-        "column": column,
-        "decimal": decimal,
-    }
-    inputs = [estimate, reference, pass2, radar_only, radar_quality, stations]
+    inputs = [estimate, reference, pass2, radar_only, radar_quality, gauges.stations]
     if plot and plot.resolve() in {path.resolve() for path in inputs if path}:
         raise FileError(plot, "cannot be written: it is also an input")
     # What the gauges' reader left out is said only of a result, so that a refusal stays one line.
     with warnings.catch_warnings(record=True) as doubts, written_whole(*([plot] if plot else [])) as drafts:
-        ours, theirs = _opened([estimate, reference], gauge_settings)
+        ours, theirs = _opened([estimate, reference], gauges)
         theirs = _improved(theirs, pass2, radar_only, radar_quality)
         pairs = matched([ours], theirs)
         (boxes,) = pairs.tallies()
@@ -88,21 +68,16 @@ def validate(
         print(report(ours, theirs, basis(pairs), boxes))
 
 
-def _opened(paths: list[Path], gauge_settings: dict[str, Any]) -> list["Rain"]:
+def _opened(paths: list[Path], gauges: "GaugeOptions") -> list["Rain"]:
     """Whatever is in no binary format is taken for a table of gauges."""
+    from hecore.formats.gauges import read_gauges
     from hecore.formats.rain_files import open_rain
     from hecore.formats.signature import container_of
 
     tables = [path for path in paths if container_of(path) is None]
-    if not tables and (given := [name for name, value in gauge_settings.items() if value is not None]):
+    if not tables and (given := list(gauges.model_dump(exclude_none=True))):
         raise InputError(f"--{given[0].replace('_', '-')} is for a table of gauges, and neither file is one")
-    return [_gauges(path, gauge_settings) if path in tables else open_rain(path) for path in paths]
-
-
-def _gauges(path: Path, settings: dict[str, Any]) -> "Rain":
-    from hecore.formats.gauges import read_gauges
-
-    return read_gauges(path, gauge_flags.gauge_options(**settings))
+    return [read_gauges(path, gauges) if path in tables else open_rain(path) for path in paths]
 
 
 def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, quality: Path | None) -> "Rain":

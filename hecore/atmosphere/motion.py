@@ -6,7 +6,6 @@ where d is the displacement. All the constants here are ours.
 
 import math
 from dataclasses import dataclass
-
 from typing import cast
 
 import cv2

@@ -182,7 +182,7 @@ class Intervals:
         return known.assign(**{"start_s" if self._stamp == "end" else "end_s": other_s})
 
     def _check_amounts(self, rows: pd.DataFrame) -> None:
-        """Half as much again as the envelope of the world's record falls, 422 h^0.475 mm (Jennings 1950)."""
+        """Ours: half as much again as the envelope of the world's record falls, taken as 422 h^0.475 mm."""
         hours = ((rows.end_s - rows.start_s) / HOUR_S).where(lambda h: h > 0, 24)
         if len(absurd := rows[rows.amount_mm > 1.5 * 422 * hours**0.475]):
             cause = "is more than has ever fallen in such a time: check --units, or write NA if it is a code"

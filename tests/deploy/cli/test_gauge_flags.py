@@ -8,7 +8,9 @@ from hecore.formats.gauges import GaugeOptions
 
 
 def test_options_reach_a_flow_in_another_folder_as_json():
-    options = gauge_options(Path("list.csv"), "Inches", "-10:00", position="21.3,-157.9")
+    options = gauge_options(
+        stations=Path("list.csv"), units="Inches", time_zone="-10:00", position="21.3,-157.9"
+    )
     assert GaugeOptions.model_validate_json(options.model_dump_json()) == GaugeOptions(
         stations=Path.cwd() / "list.csv", units="in", time_zone="-10:00", position=(21.3, -157.9)
     )

@@ -13,7 +13,6 @@ const setup = JSON.parse(byId("setup").textContent);
 const map = L.map("map", {
   minZoom: 1,
   maxZoom: 11,
-  zoomSnap: 0.25,
   zoomControl: false,
   fadeAnimation: false,
   maxBounds: [[-89, -720], [89, 720]],
