@@ -96,7 +96,7 @@ def _matches(one: NDArray, other: NDArray, farthest: float) -> tuple[NDArray, ND
     height, width = one.shape
     inner = np.s_[_MARGIN_BLOCKS : _MARGIN_BLOCKS + height, _MARGIN_BLOCKS : _MARGIN_BLOCKS + width]
     shift = search.calc(_picture(one), _picture(other), cast(NDArray, None))[inner]
-    rows, cols = np.indices(one.shape, np.float32, sparse=True)
+    rows, cols = np.arange(height, dtype=np.float32)[:, None], np.arange(width, dtype=np.float32)
     found = cv2.remap(
         other, cols + shift[..., 0], rows + shift[..., 1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
     )
