@@ -8,8 +8,8 @@ from sqlalchemy.dialects.postgresql import insert
 from db.tables import Failure
 
 ATTEMPTS_BEFORE_SET_ASIDE = 3
-# The fault may have been the bucket's, and NOAA sometimes replaces a file.
-SET_ASIDE_FOR = timedelta(hours=1)
+# The fault may have been the bucket's, and NOAA sometimes replaces a file. The rest doubles at each failure.
+_FIRST_REST, _DOUBLINGS = timedelta(minutes=4), 4
 
 
 def begin_attempt(engine: Engine, domain: str, subject: str) -> None:
@@ -31,6 +31,8 @@ def end_attempt(engine: Engine, domain: str, subject: str, reason: str | None) -
 
 def set_aside(engine: Engine, domain: str) -> set[str]:
     query = select(Failure.subject).filter_by(domain=domain)
-    resting = (Failure.attempts >= ATTEMPTS_BEFORE_SET_ASIDE) & (Failure.last_at > func.now() - SET_ASIDE_FOR)
+    doublings = func.least(Failure.attempts - ATTEMPTS_BEFORE_SET_ASIDE, _DOUBLINGS)
+    rested_s = func.extract("epoch", func.now() - Failure.last_at)
+    resting = (doublings >= 0) & (rested_s < _FIRST_REST.total_seconds() * func.power(2, doublings))
     with engine.connect() as connection:
         return set(connection.scalars(query.where(resting)))

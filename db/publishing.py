@@ -156,7 +156,11 @@ def _improves_on(versions: list[Product], recipe: Recipe) -> bool:
     current = versions[-1]
     if current.removed_at is not None:
         return True
-    already_made = any(version.recipe == recipe.fingerprint for version in versions)
+    # Inputs that were replaced do not come back, but settings that are changed back do.
+    same_settings = json.loads(json.dumps(recipe.parameters)).items() <= current.parameters.items()
+    already_made = any(
+        version.recipe == recipe.fingerprint for version in (versions if same_settings else [current])
+    )
     return not already_made and list(recipe.input_rank) >= current.input_rank
 
 

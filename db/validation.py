@@ -1,6 +1,6 @@
 """Write validation statistics and their lineage, so that nothing counts twice."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
@@ -39,13 +39,24 @@ class Comparison:
 
 
 def record_comparisons(
-    engine: Engine, scored: Sequence[tuple[Comparison, Sequence[Mapping[str, Any]]]]
+    engine: Engine,
+    scored: Sequence[tuple[Comparison, Sequence[Mapping[str, Any]]]],
+    *,
+    outdates: Collection[str] = (),
 ) -> None:
     """In one transaction, replace what each comparison's key held. No tallies means nothing to score.
 
-    The key is the domain, algorithm, reference, part, period and time.
+    The key is the domain, algorithm, reference, part, period and time. Whatever else was scored at these moments
+    against the references that `outdates` names was on other pixels, and goes.
     """
+    moments = {(each.domain, each.period_hours, each.time) for each, _ in scored}
     with engine.begin() as connection:
+        for domain, period_hours, time in sorted(moments) if outdates else []:
+            connection.execute(
+                select(func.pg_advisory_xact_lock(func.hashtext(f"scores {domain} {time.timestamp()}")))
+            )
+            earlier = delete(ComparisonRow).filter_by(domain=domain, period_hours=period_hours, time=time)
+            connection.execute(earlier.where(ComparisonRow.reference.in_(outdates)))
         # Files, then comparisons, each in one order: two runs at once cannot deadlock.
         file_ids = _record_files(connection, (source for each, _ in scored for source in each.sources))
         for comparison, tallies in sorted(scored, key=lambda pair: _key(pair[0])):

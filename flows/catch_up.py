@@ -1,6 +1,7 @@
 """The difference between the scans in the bucket and the rates in the catalogue, and how it is made up."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -10,6 +11,7 @@ from db import failures, ledger
 from db.configuration import Configuration, Domain
 from db.connection import catalogue
 from db.errors import SetupError
+from db.tables import SettledScan
 from flows.domains import box_of
 from flows.forecasts import ScanForecasts, download_cache, gap_s
 from flows.inputs import InputFile
@@ -63,7 +65,9 @@ class CatchUp:
         if not listing:
             return []
         aside = set() if retry_set_aside else failures.set_aside(catalogue(), self._name)
-        settled = ledger.settled_scans(catalogue(), self._name, start, listing[0].start)
+        settled = ledger.settled_scans(
+            catalogue(), self._name, start - _SAME_SCAN, listing[0].start + _SAME_SCAN
+        )
         removed = [] if self._live else self._removed_times(start, listing[0].start)
         wanted = []
         for scan, before in zip(listing, [*listing[1:], None], strict=True):
@@ -74,6 +78,8 @@ class CatchUp:
             earlier = (
                 tuple(file for file in before.files if file.uri not in aside) if before and is_next else ()
             )
+            if _is_another_satellite_s(scan, settled.values()):
+                continue
             last = settled.get(scan.start)
             if (
                 last is None
@@ -124,6 +130,9 @@ class CatchUp:
             report.failed.append(f"{file.uri}: {first_line(outcome)}")
             return first_line(outcome)
         report.add(outcome)
+        for damaged in [forecast for forecast in forecasts if forecast.file.uri in outcome.bad_files]:
+            self._cache.discard(damaged.file.path)
+            forecasts.remove(damaged)
         if file.uri in outcome.bad_files:
             self._cache.discard(image.path)
             return outcome.bad_files[file.uri]
@@ -162,6 +171,12 @@ class CatchUp:
             for entry in ledger.entries(catalogue(), self._name, chosen.name, 0, start, end + _SAME_SCAN)
             if entry.removed_at is not None
         ]
+
+
+def _is_another_satellite_s(scan: ListedScan, settled: Iterable[SettledScan]) -> bool:
+    """Near a handover either satellite may land first, and the slot stays with that one."""
+    own = f"_G{scan.files[0].satellite}_"
+    return any(abs(other.time - scan.start) < _SAME_SCAN and own not in other.inputs for other in settled)
 
 
 def _same_band(files: tuple[ScanFile, ...], like: ScanFile) -> ScanFile | None:

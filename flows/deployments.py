@@ -56,6 +56,7 @@ def deployments_for(configuration: Configuration) -> list[Deployment]:
             for name in domains
             if source in domains[name].references
         ),
+        *(Deployment(flow, f"{source}-period", None) for source, (flow, _) in validations.items()),
         Deployment(update_gfs, "gfs", 10),
         Deployment(watch_products, "watch", 5),
         Deployment(apply_retention, "retention", 30),

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 
 from db.store import product_store
 from flows.inputs import InputFile
@@ -11,7 +12,7 @@ from flows.scoring import moments, opened, score
 from hecore.errors import FileError
 from hecore.formats.gauges import GaugeOptions
 from hecore.formats.own_rain import open_product
-from hecore.formats.rain import RainGauges
+from hecore.formats.rain import RainGauges, RainSwath
 from hecore.references import peer_for, references_for
 from hecore.validation.timing import SWATH_TOLERANCE, when
 
@@ -51,6 +52,7 @@ def score_against(files: Sequence[InputFile], gauge_options: GaugeOptions, repor
             paths.add(peer.path)
         if paths:
             used |= paths
+            moment = moment.against(swaths=any(isinstance(offered[Path(path)], RainSwath) for path in paths))
             report.add(
                 score(moment, {identity(file): file for file in files if file.path in paths}, gauge_options)
             )

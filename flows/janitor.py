@@ -1,6 +1,7 @@
 """Clear up after runs that died, or that hang. One that keeps its concurrency slot would cancel all after it."""
 
 import logging
+import time
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -21,6 +22,8 @@ _GRACE = {
     StateType.RUNNING: timedelta(seconds=20),
     StateType.CANCELLING: timedelta(minutes=1),
 }
+# A run that ends well lets go of its lock just before it says so.
+_ENDING_S = 3
 # Six times the budget of a scheduled run.
 _HANGS_AFTER = timedelta(hours=1)
 # Any run does the work of all that were missed.
@@ -33,12 +36,12 @@ def our_flows(client: SyncPrefectClient) -> filters.FlowFilter:
     return filters.FlowFilter(id=filters.FlowFilterId(any_=ids))
 
 
-def due_before(time: datetime) -> filters.FlowRunFilterExpectedStartTime:
-    return filters.FlowRunFilterExpectedStartTime.model_validate({"before_": time})
+def due_before(moment: datetime) -> filters.FlowRunFilterExpectedStartTime:
+    return filters.FlowRunFilterExpectedStartTime.model_validate({"before_": moment})
 
 
 def tidy_up(client: SyncPrefectClient, now: datetime, worker_started: datetime) -> None:
-    ours = our_flows(client)
+    ours, lockless = our_flows(client), []
     for run in _runs(client, ours, list(_GRACE)):
         assert run.state is not None
         since = run.state.timestamp
@@ -46,6 +49,11 @@ def tidy_up(client: SyncPrefectClient, now: datetime, worker_started: datetime) 
             if run.auto_scheduled and run.state.is_running() and now - since > _HANGS_AFTER:
                 client.set_flow_run_state(run.id, Cancelling(message="It ran for over an hour."), force=True)
         elif now - since > _GRACE[run.state.type] or (run.deployment_id and since < worker_started):
+            lockless.append(run)
+    if lockless:
+        time.sleep(_ENDING_S)
+    for run in lockless:
+        if client.read_flow_run(run.id).state_id == run.state_id and not is_alive(run.id):
             logger.warning("%s lost its process", run.name)
             message = "Its process ended, or lost the database. The next run makes what it left."
             client.set_flow_run_state(run.id, Crashed(message=message), force=True)

@@ -1,7 +1,7 @@
 """What every run that an operator sees has in common: a report, artifacts, and a note of its failure."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from prefect import get_run_logger
 from prefect.states import State
@@ -17,21 +17,33 @@ from flows.report import Report, first_line
 RUN_BUDGET_S = 600
 
 
-def reported(name: str, work: Callable[[Report], None], *, scheduled: bool = True) -> State:
-    """Do the work, and end in a state that says why. `status` names a scheduled flow until it next runs through."""
+def reported(
+    name: str, work: Callable[[Report], None], *, scheduled: bool = True, any_failure: bool = False
+) -> State:
+    """Do the work, and end in a state that says why.
+
+    `status` names a scheduled flow that broke off until it next runs through. With `any_failure` it also names
+    one that failed in part, for a flow that has no other place to record that.
+    """
     report, reason = Report(), None
-    try:
-        with alive():
+    with ExitStack() as held:
+        try:
+            held.enter_context(alive())
             work(report)
-    except Exception as error:
-        reason = first_line(error)
-        get_run_logger().exception("%s", reason)
-        report.failed.insert(0, reason)
-    # The catalogue may be the very thing that failed.
-    with suppress(SQLAlchemyError):
-        if scheduled:
-            if reason is not None:
-                begin_attempt(catalogue(), "", name)
-            end_attempt(catalogue(), "", name, reason)
-        leave_artifacts(name, report)
+        except Exception as error:
+            reason = first_line(error)
+            get_run_logger().exception("%s", reason)
+            report.failed.insert(0, reason)
+        if any_failure and report.failed:
+            reason = report.failed[0]
+        # The catalogue may be the very thing that failed.
+        with suppress(SQLAlchemyError):
+            if scheduled:
+                if reason is not None:
+                    begin_attempt(catalogue(), "", name)
+                end_attempt(catalogue(), "", name, reason)
+        try:
+            leave_artifacts(name, report)
+        except Exception as error:  # a picture is not worth a run's report
+            get_run_logger().warning("No artifacts: %s", first_line(error))
     return report.as_state()

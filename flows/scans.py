@@ -121,7 +121,10 @@ def _publish_rate(job: ScanJob, request: RateRequest, report: Report) -> None:
 def _recipe(job: ScanJob, request: RateRequest) -> Recipe:
     chosen, image, previous, step = request.algorithm, request.image, request.previous, request.gfs
     sources = [_imagery_source(job, "imagery", image)]
-    parameters = {"algorithm_version": chosen.version, "constants": chosen.defaults.model_dump()}
+    parameters: dict[str, object] = {
+        "algorithm_version": chosen.version,
+        "constants": chosen.defaults.model_dump(),
+    }
     rank = [float(step is not None), float(previous is not None), *rank_of(image, chosen.window_bands)]
     if step is not None:
         details = {"cycle": iso(step.cycle), "step_hours": step.step_hours}
@@ -133,10 +136,9 @@ def _recipe(job: ScanJob, request: RateRequest) -> Recipe:
         sources.append(_imagery_source(job, "previous imagery", previous))
         parameters["previous_time"] = iso(previous.start)
         rank.append(previous.start.timestamp())
-    if job.dem is not None:
-        sources.append(job.dem.as_source("terrain", "geotiff", {}))
-    if job.box is not None:
-        parameters["box"] = list(vars(job.box).values())
+    terrain = None if job.dem is None else job.dem.as_source("terrain", "geotiff", {})
+    sources += [terrain] if terrain else []
+    parameters |= {"dem_sha256": terrain and terrain.sha256, "box": job.box and list(vars(job.box).values())}
     return Recipe(
         Slot(job.domain, chosen.name, 0, image.start), parameters, tuple(sources), input_rank=tuple(rank)
     )

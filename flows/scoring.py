@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -31,13 +33,17 @@ from hecore.references import Reference, open_reference, peer_for, references_fo
 from hecore.times import iso
 from hecore.validation.matching import NoOverlap, tallies
 from hecore.validation.tally import Tally
+from hecore.validation.timing import SWATH_TOLERANCE
 
 # Raise it when the same files would give other statistics.
 _METHOD_VERSION = 1
 
 
 class Moment(NamedTuple):
-    """One domain's products for one time and period: the store's key for each one's id."""
+    """One domain's products for one time and period: the store's key for each one's id.
+
+    A swath's footprints count from `window_s[0]` until `window_s[1]`, in which no other scan is nearer.
+    """
 
     domain: str
     period_hours: int
@@ -45,10 +51,15 @@ class Moment(NamedTuple):
     keys: dict[int, str]
     box: Box
     platform: str
+    window_s: tuple[float, float] | None
+
+    def against(self, *, swaths: bool) -> "Moment":
+        """Only a swath's scores change with the scans on either side."""
+        return self if swaths else self._replace(window_s=None)
 
     def fingerprint(self, files: Iterable[str]) -> str:
         return hashlib.sha256(
-            json.dumps([_METHOD_VERSION, sorted(self.keys), sorted(files)]).encode()
+            json.dumps([_METHOD_VERSION, sorted(self.keys), sorted(files), self.window_s]).encode()
         ).hexdigest()
 
     def was_scored(self, fingerprint: str) -> bool:
@@ -58,17 +69,31 @@ class Moment(NamedTuple):
 def moments(start: datetime, end: datetime, domain: str | None = None) -> list[Moment]:
     """Newest first."""
     groups = defaultdict(list)
-    for product in stored_products(catalogue(), start, end, domain):
+    for product in stored_products(
+        catalogue(), start - 2 * SWATH_TOLERANCE, end + 2 * SWATH_TOLERANCE, domain
+    ):
         groups[product.domain, product.period_hours, product.time].append(product)
+    scans_s = defaultdict(list)
+    for name, period_hours, time in reversed(groups):
+        scans_s[name, period_hours].append(time.timestamp())
     return [
         Moment(
             *slot,
             keys={product.id: product.store_key for product in products},
             box=Box(products[0].west, products[0].south, products[0].east, products[0].north),
             platform=products[0].parameters.get("platform", ""),
+            window_s=_nearest_to(slot[2].timestamp(), scans_s[slot[:2]]),
         )
         for slot, products in groups.items()
+        if start <= slot[2] <= end
     ]
+
+
+def _nearest_to(scan_s: float, scans_s: list[float]) -> tuple[float, float]:
+    at, reach_s = bisect_left(scans_s, scan_s), SWATH_TOLERANCE.total_seconds()
+    before_s = scans_s[at - 1] if at else -math.inf
+    after_s = scans_s[at + 1] if at + 1 < len(scans_s) else math.inf
+    return max((before_s + scan_s) / 2, scan_s - reach_s), min((scan_s + after_s) / 2, scan_s + reach_s)
 
 
 def opened(file: InputFile, gauge_options: GaugeOptions) -> Rain:
@@ -117,7 +142,7 @@ def _record(
         )
 
     scored = []
-    for reference in references_for(first, offered):
+    for reference in references_for(first, offered, moment.window_s):
         sources = tuple(source(role, rain) for role, rain in reference.files.items())
         tallied = _tallied(list(ours.values()), peer, reference)
         # The peer comes last, and only if it was scored.
@@ -139,7 +164,10 @@ def _record(
                 part=reference.part,
             )
             scored.append((comparison, [asdict(tally) for tally in boxes]))
-    record_comparisons(catalogue(), scored)
+    names = {comparison.reference for comparison, _ in scored}
+    record_comparisons(
+        catalogue(), scored, outdates=names | ({"mrms-adjusted"} if "mrms" in names else set())
+    )
     what = f"{moment.period_hours}-hour total" if moment.period_hours else "rate"
     for comparison, rows in scored:
         line = (

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import cache, partial
+from typing import NamedTuple
 
 from prefect import flow, task
 from prefect.states import State
@@ -22,12 +23,20 @@ from flows.runs import RUN_BUDGET_S, reported
 from flows.totals_plan import HOUR, LONGEST_PERIOD, Coverage, hours_of, periods_ending
 from hecore.accumulation.integration import integrate
 from hecore.accumulation.sums import add_sums, total_of, write_sums
-from hecore.accumulation.timeline import scans_needed
+from hecore.accumulation.timeline import observed_seconds, scans_needed
 from hecore.errors import FileError
 
 _METHOD_VERSION = 1
 _LEAST_LOOK_BACK_HOURS = 26
 _RUN_NAME = "{recipe.slot.algorithm} {recipe.slot.period_hours} h to {recipe.slot.time:%Y-%m-%d %H:%MZ}"
+
+
+class _Rank(NamedTuple):
+    """What is left after retention ranks lower, and does not replace the total that the whole made."""
+
+    scans_within: float
+    observed_s: float
+    scans_used: float
 
 
 @flow(name=f"{FLOW_PREFIX}totals", flow_run_name="totals {domain}", persist_result=False)
@@ -37,7 +46,7 @@ def update_totals(domain: str) -> State:
     Args:
         domain: One of the domains in hydroest.toml.
     """
-    return reported(f"totals {domain}", partial(_update, domain))
+    return reported(f"totals {domain}", partial(_update, domain), any_failure=True)
 
 
 def _update(name: str, report: Report) -> None:
@@ -61,26 +70,30 @@ def publish_totals(
     """Every total with one of these ends, newest first, that the scans observe well enough."""
     if not ends:
         return
-    rates = entries(
-        catalogue(), domain, algorithm, 0, min(ends) - LONGEST_PERIOD - 2 * HOUR, max(ends) + 2 * HOUR
-    )
-    coverage, now = Coverage([rate.time for rate in rates]), datetime.now(UTC)
+
+    def stored(period_hours: int, first: datetime, last: datetime) -> list[Entry]:
+        found = entries(catalogue(), domain, algorithm, period_hours, first, last)
+        return [entry for entry in found if entry.removed_at is None]
+
+    span, now = (min(ends) - LONGEST_PERIOD - 2 * HOUR, max(ends) + 2 * HOUR), datetime.now(UTC)
+    rates = stored(0, *span)
+    # An hour's sums outlast its rates.
+    summed_s = {hour.time: _Rank(*hour.input_rank).observed_s for hour in stored(1, *span)}
+    coverage = Coverage([rate.time for rate in rates], summed_s)
 
     @cache
     def hourly(end: datetime) -> Entry | None:
         """An hour too thinly observed for a total of its own still gives a longer one what it has."""
-        # Without those that retention has taken. It then ranks lower, and does not replace what they made.
-        near = [rate for rate in rates[coverage.around(end)] if rate.removed_at is None]
-        # Nor those after the scan that closes the hour: each would renew every total, for the odd missing pixel.
+        near, start = rates[coverage.around(end)], end - HOUR
+        # None after the scan that closes the hour: each would renew every total, for the odd missing pixel.
         closing = next((at for at, rate in enumerate(near) if rate.time >= end), len(near))
-        near = near[: closing + 1]
-        needed = set(scans_needed([rate.time for rate in near], end - HOUR, end)) if near else set()
+        needed = scans_needed([rate.time for rate in near[: closing + 1]], start, end)
         if parts := [rate for rate in near if rate.time in needed]:
-            _make(Slot(domain, algorithm, 1, end), parts, len(near), follow_motion, report)
-        return next(
-            (hour for hour in entries(catalogue(), domain, algorithm, 1, end, end) if not hour.removed_at),
-            None,
-        )
+            rank = _Rank(
+                sum(start <= scan <= end for scan in needed), observed_seconds(needed, start, end), len(parts)
+            )
+            _make(Slot(domain, algorithm, 1, end), parts, rank, follow_motion, report)
+        return next(iter(stored(1, end, end)), None)
 
     for end in ends:
         for period_hours in periods_ending(end):
@@ -92,13 +105,13 @@ def publish_totals(
                 observed = [hour for hour in hours_of(end, period_hours) if coverage.observed_s(hour)]
                 hours = [hour for hour in map(hourly, observed) if hour is not None]
                 if hours and period_hours > 1:
-                    rank = sum(hour.input_rank[0] for hour in hours)
+                    rank = _Rank(*map(sum, zip(*(hour.input_rank for hour in hours), strict=True)))
                     _make(Slot(domain, algorithm, period_hours, end), hours, rank, follow_motion, report)
 
 
-def _make(slot: Slot, parts: list[Entry], rank: float, follow_motion: bool, report: Report) -> None:
+def _make(slot: Slot, parts: list[Entry], rank: _Rank, follow_motion: bool, report: Report) -> None:
     parameters = {"totals_version": _METHOD_VERSION, "follow_motion": follow_motion}
-    recipe = Recipe(slot, parameters, parent_ids=tuple(part.id for part in parts), input_rank=(rank,))
+    recipe = Recipe(slot, parameters, parent_ids=tuple(part.id for part in parts), input_rank=rank)
     if not is_wanted(catalogue(), recipe):
         report.record(slot, None)
         return

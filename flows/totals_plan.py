@@ -1,7 +1,7 @@
 """Which totals should exist, given the times of the scans."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cache
 
@@ -31,10 +31,10 @@ def ends_touched_by(times: Iterable[datetime]) -> list[datetime]:
 
 
 class Coverage:
-    """How well sorted scan times observe each hour."""
+    """How well each hour is observed: by sorted scan times, or by the sums that were made of it earlier."""
 
-    def __init__(self, times: Sequence[datetime]) -> None:
-        self._times = times
+    def __init__(self, times: Sequence[datetime], summed_s: Mapping[datetime, float] | None = None) -> None:
+        self._times, self._summed_s = times, summed_s or {}
         self.observed_s = cache(self._observed_s)
 
     def around(self, hour_end: datetime) -> slice:
@@ -54,4 +54,5 @@ class Coverage:
 
     def _observed_s(self, hour_end: datetime) -> float:
         times = self._times[self.around(hour_end)]
-        return observed_seconds(times, hour_end - HOUR, hour_end) if times else 0.0
+        by_scans_s = observed_seconds(times, hour_end - HOUR, hour_end) if times else 0.0
+        return max(by_scans_s, self._summed_s.get(hour_end, 0.0))

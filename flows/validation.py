@@ -74,6 +74,7 @@ def _validate(source: str, name: str, start: datetime | None, end: datetime | No
     if source == "mrms":  # whose hourly totals come an hour late
         look_back = timedelta(hours=configuration.schedule.catch_up_hours + 2)
     waiting = moments(as_utc(start) if start else now - look_back, as_utc(end) if end else now, name)
+    waiting = [moment.against(swaths=source == "dpr") for moment in waiting]
     offers = _Offers(configuration, waiting, "noaa" in configuration.domains.get(name, Domain()).references)
     aside, deadline = (
         failures.set_aside(catalogue(), name),

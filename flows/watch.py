@@ -18,6 +18,7 @@ from db.tables import Alert
 from flows.liveness import FLOW_PREFIX
 from flows.report import Report
 from flows.runs import reported
+from hecore.times import iso
 
 LATE, RECOVERED = "hydroest.product.late", "hydroest.product.recovered"
 
@@ -25,7 +26,7 @@ LATE, RECOVERED = "hydroest.product.late", "hydroest.product.recovered"
 @flow(name=f"{FLOW_PREFIX}watch", flow_run_name="watch", persist_result=False)
 def watch_products() -> State:
     """Emit an event, and call the webhook, when a domain's newest product becomes late or recovers."""
-    return reported("watch", _watch)
+    return reported("watch", _watch, any_failure=True)
 
 
 def _watch(report: Report) -> None:
@@ -65,9 +66,10 @@ def _announce(alert: Alert, series: SeriesStatus, status: Status, alerts: Alerts
 
 
 def _recover(alert: Alert, series: SeriesStatus, alerts: Alerts, report: Report) -> bool:
-    """Whether all who heard that it was late now know better."""
+    """Whether it has been told. The outage may have kept the webhook from hearing of it at all."""
     payload = _payload(RECOVERED, series, f"{series.domain} {series.algorithm} is on time again")
-    if alert.delivered and not _deliver(alerts, payload, report):
+    payload["late_since"] = iso(alert.since)
+    if not _deliver(alerts, payload, report):
         return False
     _emit(alert, payload, report)
     return True

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hecore.errors import OtherKindOfFile
 from hecore.formats.gauges import GaugeOptions, read_gauges
 from hecore.formats.mrms import read_quality_index
-from hecore.formats.rain import Rain, RainGauges, RainGrid, RainSwath, Standing
+from hecore.formats.rain import Footprints, Rain, RainGauges, RainGrid, RainSwath, Readings, Standing
 from hecore.formats.rain_files import open_rain
 from hecore.geometry.box import Box
 from hecore.times import iso
@@ -38,14 +38,22 @@ def open_reference(path: Path, gauge_options: GaugeOptions) -> Rain:
             return read_gauges(path, gauge_options)
 
 
-def references_for(estimate: Rain, offered: Sequence[Rain]) -> list[Reference]:
-    """Of each reference and region, the file nearest in time. Simulated and real data never meet."""
-    chosen: list[Reference] = []
-    for rain in _nearest_first(estimate, offered):
+def references_for(
+    estimate: Rain, offered: Sequence[Rain], window_s: tuple[float, float] | None = None
+) -> list[Reference]:
+    """Of each reference and region, the file nearest in time. Simulated and real data never meet.
+
+    A swath is cut to the footprints within the window, and all gauges become one network.
+    """
+    fitting = _nearest_first(estimate, offered)
+    tables = [rain for rain in fitting if isinstance(rain, RainGauges)]
+    chosen = [_one_network(estimate, tables)] if tables else []
+    for rain in (rain for rain in fitting if not isinstance(rain, RainGauges)):
         alike = [other.rain for other in chosen if other.rain.name == rain.name]
         if rain.standing in (Standing.PEER, Standing.OURS) or any(_repeats(rain, other) for other in alike):
             continue
-        chosen.append(Reference(rain, _part(rain), {"reference": rain}))
+        cut = _cut(rain, *window_s) if isinstance(rain, RainSwath) and window_s else rain
+        chosen.append(Reference(cut, _part(rain), {"reference": rain}))
     return [
         variant
         for reference in chosen
@@ -88,9 +96,37 @@ def _repeats(rain: Rain, other: Rain) -> bool:
 
 
 def _part(rain: Rain) -> str:
-    if isinstance(rain, RainGauges):
-        return Path(rain.path).name
     return iso(rain.start) if isinstance(rain, RainSwath) else str(rain.box)
+
+
+def _cut(swath: RainSwath, first_s: float, last_s: float) -> RainSwath:
+    def read() -> Footprints:
+        footprints = swath.read()
+        kept = (first_s <= footprints.time_s) & (footprints.time_s < last_s)
+        return Footprints(*(column[kept] for column in footprints))
+
+    return replace(swath, read=read)
+
+
+def _one_network(estimate: Rain, tables: list[RainGauges]) -> Reference:
+    """A station that several files hold for this period is taken from the first. It is known by its place."""
+    parts, taken = [], np.empty(0, complex)
+    for number, table in enumerate(tables):
+        readings = table.readings
+        places = np.round(readings.lat_deg, 3) + 1j * np.round(readings.lon_deg % 360, 3)
+        in_period = (readings.end_s > estimate.start.timestamp()) & (
+            readings.start_s < estimate.end.timestamp()
+        )
+        kept = in_period & ~np.isin(places, taken)
+        part = Readings(*(column[kept] for column in readings))
+        # Two networks may use one id.
+        parts.append(part._replace(station=np.array([f"{number} {name}" for name in part.station], str)))
+        taken = np.union1d(taken, places[kept])
+    merged = Readings(*map(np.concatenate, zip(*parts, strict=True)))
+    files: dict[str, Rain] = {
+        f"reference {number}" if number > 1 else "reference": table for number, table in enumerate(tables, 1)
+    }
+    return Reference(replace(tables[0], box=estimate.box, readings=merged), "", files)
 
 
 def _without_overlap(reference: Reference, everything: Sequence[Reference]) -> Reference:

@@ -38,6 +38,7 @@ def test_schedules_are_in_utc_with_typed_parameters_and_one_run_at_a_time(client
         "rates-east",
         "totals-east",
         "mrms-east",
+        "mrms-period",
         "gfs",
         "watch",
         "retention",

@@ -1,7 +1,7 @@
 import errno
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
@@ -141,6 +141,23 @@ def test_two_runs_on_one_slot_give_one_product(live, noaa, catalogue, store, tmp
         len(lineage(catalogue, product).sources) == 1
         and len(list(Path(store.gdal_path("")).rglob("*.tif"))) == 2
     )
+
+
+def test_a_setting_that_is_changed_back_takes_effect(live, noaa, tmp_path):
+    noaa.put_scan(scan_file(tmp_path, recent_slots(1)[0]))
+    for version, west in enumerate((-105.2, -105.1, -105.2), 1):
+        live.configure(f"[domains.east]\nbox = [{west}, 17.8, -104.8, 18.2]")
+        live.run(update_rates, "east")
+        assert [(product.version, product.west) for product in live.products()] == [(version, west)]
+
+
+def test_a_slot_stays_with_the_satellite_that_filled_it(live, noaa, tmp_path):
+    [slot] = recent_slots(1)
+    for satellite, start in ((16, slot), (19, slot + timedelta(seconds=0.4))):
+        live.configure(f"[domains.east]\nsatellite = {satellite}")
+        noaa.put_scan(scan_file(tmp_path, start, satellite=satellite))
+        live.run(update_rates, "east")
+    assert [product.time for product in live.products()] == [slot]
 
 
 def test_the_growth_rule_gets_the_scan_before(live, noaa, catalogue, tmp_path):

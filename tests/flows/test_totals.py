@@ -56,6 +56,18 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     assert not live.run(update_totals, "east").published and not live.run(update_rates, "east").published
 
 
+def test_a_backfill_beside_removed_rates_does_not_replace_a_good_hour(live, noaa, catalogue, store, tmp_path):
+    for minutes in (40, 10, 0):
+        noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
+    live.run(backfill, END - HOUR, END)
+    [good] = live.products(period_hours=1)
+    remove_expired(catalogue, store, Retention(), datetime.now(UTC) + timedelta(days=4))
+    for minutes in range(60, 121, 15):
+        noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
+    assert not live.run(backfill, END - 2 * HOUR, END - HOUR).failed
+    assert [total.id for total in live.products(period_hours=1, start=END)] == [good.id]
+
+
 def test_the_real_sequence_gives_its_rates_and_their_totals(live, store, merged_infrared):
     report = live.run(ingest_folder, merged_infrared[0].parent, ["he"])
     assert not report.failed and len(live.products()) == 12

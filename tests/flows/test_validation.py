@@ -1,3 +1,4 @@
+import shutil
 from datetime import UTC, datetime
 
 import numpy as np
@@ -100,6 +101,13 @@ def test_noaa_s_own_rate_is_scored_on_the_very_same_pixels(live, noaa, catalogue
     assert not live.run(validate_with_mrms, live.products()[0].domain, start - HOUR, start + HOUR).failed
     ours, theirs = (scores(catalogue)[name, "mrms", 0] for name in ("he", "noaa"))
     assert ours.n == theirs.n == 100 and ours.bias != theirs.bias
+    # Without it ours are scored alone, and no score on other pixels is left beside them.
+    noaa.fail("503", "RRQPE")
+    live.run(validate_with_mrms, live.products()[0].domain, start - HOUR, start + HOUR)
+    assert set(scores(catalogue)) == {("he", "mrms", 0)}
+    noaa.heal()
+    live.run(validate_with_mrms, live.products()[0].domain, start - HOUR, start + HOUR)
+    assert len(scores(catalogue)) == 2
 
 
 def test_dpr_is_off_without_a_login_and_with_one_scores_each_overpass(
@@ -121,6 +129,12 @@ def test_dpr_is_off_without_a_login_and_with_one_scores_each_overpass(
     assert not live.run(validate_with_dpr, "east").failed
     row = scores(catalogue)["he", "dpr", 0]
     assert row.n > 100 and row.bias == pytest.approx(live.products()[0].mean_value - 3, abs=0.05)
+    # A scan within 7.5 minutes of the same footprints does not count them again.
+    noaa.put_scan(scan(tmp_path, slot - 5 * MINUTE))
+    live.run(update_rates, "east")
+    live.run(validate_with_dpr, "east")
+    with catalogue.connect() as connection:
+        assert connection.scalar(text("SELECT sum(n) FROM validation_scores")) == row.n
 
 
 def test_ingest_scores_earlier_products_against_gauges_and_hourly_radar(live, catalogue, store, tmp_path):
@@ -137,6 +151,9 @@ def test_ingest_scores_earlier_products_against_gauges_and_hourly_radar(live, ca
     report = live.run(ingest_folder, folder, ["he"])
     assert "gauges.csv" in report.failed[0] and "--time-zone" in report.failed[0]
     assert "PrecipRate" in report.skipped[0] and set(scores(catalogue)) == {("he", "mrms-pass2", 1)}
+    shutil.copy(folder / "gauges.csv", folder / "again.csv")
+    with (folder / "again.csv").open("a") as again:
+        again.write(f"A,{LAT},{LON},2025-09-15 17:00,0\n")
     options = GaugeOptions(time_zone="America/New_York", stamp="end")
     assert not live.run(ingest_folder, folder, ["he"], options).failed
     with rasterio.open(store.gdal_path(live.products(period_hours=1)[0].store_key)) as total:
