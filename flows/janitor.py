@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 # How long a run may be in a state before it must hold its lock. A pending one is still importing.
 _GRACE = {
-    StateType.PENDING: timedelta(minutes=3),
+    StateType.PENDING: timedelta(minutes=1),
     StateType.RUNNING: timedelta(seconds=20),
     StateType.CANCELLING: timedelta(minutes=1),
 }

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 from prefect import flow, task
@@ -23,7 +24,7 @@ from flows.runs import RUN_BUDGET_S, reported
 from flows.totals_plan import HOUR, LONGEST_PERIOD, Coverage, hours_of, periods_ending
 from hecore.accumulation.integration import integrate
 from hecore.accumulation.sums import add_sums, total_of, write_sums
-from hecore.accumulation.timeline import observed_seconds, scans_needed
+from hecore.accumulation.timeline import LONGEST_GAP, observed_seconds, scans_needed
 from hecore.errors import FileError
 
 _METHOD_VERSION = 1
@@ -86,7 +87,11 @@ def publish_totals(
         """An hour too thinly observed for a total of its own still gives a longer one what it has."""
         near, start = rates[coverage.around(end)], end - HOUR
         # None after the scan that closes the hour: each would renew every total, for the odd missing pixel.
-        closing = next((at for at, rate in enumerate(near) if rate.time >= end), len(near))
+        # After a gap, they are needed to tell for how long that scan holds.
+        closes = (
+            before.time < end <= after.time <= before.time + LONGEST_GAP for before, after in pairwise(near)
+        )
+        closing = next((at for at, is_closing in enumerate(closes, 1) if is_closing), len(near))
         needed = scans_needed([rate.time for rate in near[: closing + 1]], start, end)
         if parts := [rate for rate in near if rate.time in needed]:
             rank = _Rank(

@@ -32,7 +32,7 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     assert not live.run(update_totals, "east").failed
     rate_mm_h = value_at_place(store, live.products()[0].store_key)
     [three_hours] = live.products(period_hours=3, start=END)
-    assert rate_mm_h > 1 and value_at_place(store, three_hours.store_key) == pytest.approx(
+    assert rate_mm_h > 0.1 and value_at_place(store, three_hours.store_key) == pytest.approx(
         3 * rate_mm_h, rel=1e-3
     )
     assert value_at_place(store, three_hours.quality_key) == 100

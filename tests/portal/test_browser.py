@@ -112,7 +112,7 @@ def test_a_simulated_total_across_the_antimeridian_is_chosen_and_read_on_a_phone
     expect(page.locator("#simulated")).to_be_visible()
     expect(page.locator("#domain")).to_have_text("<b>pacific")
     expect(page.locator("#legend strong")).to_have_text("mm")
-    page.mouse.click(220, 440)
+    page.mouse.click(220, 400)
     for words in ("30.0 mm", "°W", "simulated", "83% of the period"):
         expect(page.locator(".reading")).to_contain_text(words)
     assert page.evaluate("document.documentElement.scrollWidth") == 360

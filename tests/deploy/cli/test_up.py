@@ -82,7 +82,9 @@ def test_unattended_it_publishes_a_scan_and_heals_after_an_outage_and_two_kills(
     home, noaa, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("HYDROEST_SOURCE_ENDPOINT", noaa.endpoint)
-    (home / "hydroest.toml").write_text("[schedule]\npoll_seconds = 8\n[sources]\nfirst_backoff_s = 0")
+    (home / "hydroest.toml").write_text(
+        "[domains.east]\nreferences = []\n[schedule]\npoll_seconds = 8\n[sources]\nfirst_backoff_s = 0"
+    )
     *outage, first = recent_slots(19)
     noaa.put_gfs(gfs_file(tmp_path, first))
     noaa.fail("503")

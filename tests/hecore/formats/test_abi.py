@@ -107,7 +107,7 @@ def test_negative_zero_and_fill_radiances_are_missing_and_never_dry(abi_file):
         # Negative, zero, fill, and past the valid range; then sound, all with a good quality code.
         dataset["Rad"][5, :5] = [0, 16, 4095, 5000, 2000]
     scene = hecore.open_scene(abi_file)
-    rate = hecore.retrieve("he", scene.assign(pw=50.0, rh=80.0))
+    rate = hecore.retrieve("he", scene.assign(pw=50.0, rh=80.0), without="parallax")
     assert np.isnan(scene["C13"][5, :4]).all() and np.isnan(rate[5, :4]).all()
     assert rate[5, 4] == 0
 
