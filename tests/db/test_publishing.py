@@ -75,9 +75,18 @@ def test_the_same_contents_under_another_name_add_nothing(catalogue, make, rows)
     assert len(stored_files()) == 2
 
 
-def test_a_new_recipe_supersedes_and_the_old_one_does_not_come_back(make, rows):
-    first, second = make(RECIPE), make(RERUN)
+def test_inputs_that_were_replaced_do_not_come_back(make):
+    assert make(RECIPE) and make(replace(RECIPE, sources=(replace(BAND, sha256="b" * 64),)))
     assert make(RECIPE) is None
+
+
+def test_settings_that_are_changed_back_do(make):
+    assert make(RECIPE) and make(RERUN) and make(RECIPE)
+    assert make(RECIPE) is None
+
+
+def test_a_new_recipe_supersedes(make, rows):
+    first, second = make(RECIPE), make(RERUN)
     versions = rows("SELECT id, version, superseded_at IS NULL FROM products ORDER BY id")
     assert versions == [(first, 1, False), (second, 2, True)]
     assert len(stored_files()) == 4

@@ -53,7 +53,7 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
 
     # Rates that retention has taken do not make a poorer total replace it.
     remove_expired(catalogue, store, Retention(), datetime.now(UTC) + timedelta(days=4))
-    assert not live.run(update_totals, "east").published and not live.run(update_rates, "east").published
+    assert not live.run(update_totals, "east").published
 
 
 def test_a_backfill_beside_removed_rates_does_not_replace_a_good_hour(live, noaa, catalogue, store, tmp_path):
