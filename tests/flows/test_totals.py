@@ -14,7 +14,8 @@ from flows.totals import update_totals
 from tests.command_line import assert_refused, run_hydroest
 from tests.weather import HOUR, MINUTE, PLACE, scan_file
 
-END = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - HOUR
+# Long enough ago that every total of these scans is due, whatever the minute.
+END = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - 2 * HOUR
 
 
 def value_at_place(store, key):
@@ -25,13 +26,14 @@ def value_at_place(store, key):
 def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     live, noaa, catalogue, store, tmp_path
 ):
+    live.configure("[schedule]\ncatch_up_hours = 8")
     slots = [END - minutes * MINUTE for minutes in (180, 150, 120, 90, 60, 30, 0)]
     for slot in slots:
         noaa.put_scan(scan_file(tmp_path, slot))
     live.run(update_rates, "east")
     assert not live.run(update_totals, "east").failed
     rate_mm_h = value_at_place(store, live.products()[0].store_key)
-    [three_hours] = live.products(period_hours=3, start=END)
+    [three_hours] = live.products(period_hours=3, start=END, end=END)
     assert rate_mm_h > 0.1 and value_at_place(store, three_hours.store_key) == pytest.approx(
         3 * rate_mm_h, rel=1e-3
     )
@@ -48,7 +50,7 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     live.run(update_rates, "east")
     live.run(update_totals, "east")
     # A dry scan midway takes a triangle out: a quarter of an hour's rain.
-    [renewed] = live.products(period_hours=3, start=END)
+    [renewed] = live.products(period_hours=3, start=END, end=END)
     assert value_at_place(store, renewed.store_key) == pytest.approx(2.75 * rate_mm_h, rel=1e-3)
 
     # Rates that retention has taken do not make a poorer total replace it.
@@ -65,7 +67,7 @@ def test_a_backfill_beside_removed_rates_does_not_replace_a_good_hour(live, noaa
     for minutes in range(60, 121, 15):
         noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
     assert not live.run(backfill, END - 2 * HOUR, END - HOUR).failed
-    assert [total.id for total in live.products(period_hours=1, start=END)] == [good.id]
+    assert [total.id for total in live.products(period_hours=1, start=END, end=END)] == [good.id]
 
 
 def test_the_real_sequence_gives_its_rates_and_their_totals(live, store, merged_infrared):

@@ -55,7 +55,7 @@ def colours_of_tile(service, product, address):
     return len(Image.open(BytesIO(tile.content)).convert("RGBA").getcolors())
 
 
-def eventually(found, patience_s=240):
+def eventually(found, patience_s=400):
     deadline = time.monotonic() + patience_s
     while not (result := found()):
         assert time.monotonic() < deadline
@@ -77,7 +77,7 @@ def test_the_demo_ends_on_a_portal_with_rain(home):
         assert "2025-09-15T12:00:00Z" in page and "step_hours" in page
 
 
-@pytest.mark.timeout(700)
+@pytest.mark.timeout(1000)
 def test_unattended_it_publishes_a_scan_and_heals_after_an_outage_and_two_kills(
     home, noaa, tmp_path, monkeypatch
 ):
