@@ -82,14 +82,15 @@ def list_products(engine: Engine, wanted: ProductFilter, *, limit: int, offset: 
 def newest_of_each_series(engine: Engine, *, rain_from: float) -> list[Product]:
     """For each domain, algorithm and period, its newest viewable product with rain, or else its newest.
 
-    Those with rain come first, then the newest. Rain is a value of `rain_from` or more.
+    Those with rain come first, then the newest, then a domain's first algorithm, which is published first.
+    Rain is a value of `rain_from` or more.
     """
     rain_first = func.coalesce(Product.max_value >= rain_from, False).desc()
     place = func.row_number().over(partition_by=SERIES_COLUMNS, order_by=(rain_first, Product.time.desc()))
     ranked = select(Product.id, place.label("place")).where(VIEWABLE).subquery()
     query = select(Product).join(ranked, ranked.c.id == Product.id).where(ranked.c.place == 1)
     with Session(engine) as session:
-        return list(session.scalars(query.order_by(rain_first, *NEWEST_FIRST)))
+        return list(session.scalars(query.order_by(rain_first, *NEWEST_FIRST[:-1], Product.id)))
 
 
 def neighbours(engine: Engine, product: Product, *, reach: int) -> tuple[list[Product], list[Product]]:
