@@ -31,14 +31,9 @@ def backfill_domains(configuration: Configuration, name: str | None, bbox: str |
             named = Domain.model_validate({"satellite": name, "algorithms": model.algorithms})
         cut = named.model_copy(update={"box": (box.west, box.south, box.east, box.north)})
         require_in_view(cut)
-        return {f"{name}-{_corner(box.west, box.south)}-{_corner(box.east, box.north)}": cut}
+        return {f"{name}-{box.name()}": cut}
     names = [*named.mosaic, str(name)] if named else list(configuration.domains)
     return {
         each: configuration.domains[each]
         for each in sorted(names, key=lambda each: bool(configuration.domains[each].mosaic))
     }
-
-
-def _corner(lon_deg: float, lat_deg: float) -> str:
-    lon_deg = lon_deg if abs(lon_deg) <= 180 else (lon_deg + 180) % 360 - 180
-    return f"{abs(lon_deg):g}{'w' if lon_deg < 0 else 'e'}{abs(lat_deg):g}{'s' if lat_deg < 0 else 'n'}"

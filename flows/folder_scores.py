@@ -26,12 +26,10 @@ def score_against(files: Sequence[InputFile], gauge_options: GaugeOptions, repor
 
     @cache
     def identity(file: InputFile) -> str:
-        digest = file.as_source("", "", {}).sha256
+        digest = file.sha256()
         if not isinstance(offered[file.path], RainGauges):
             return digest
-        stations = (
-            gauge_options.stations and InputFile.local(gauge_options.stations).as_source("", "", {}).sha256
-        )
+        stations = gauge_options.stations and InputFile.local(gauge_options.stations).sha256()
         return json.dumps([digest, stations, gauge_options.model_dump(mode="json", exclude={"stations"})])
 
     start, end = min(rain.start for rain in rains), max(rain.end for rain in rains)

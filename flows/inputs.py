@@ -26,10 +26,16 @@ class InputFile(BaseModel, frozen=True):
         """As its user knows it."""
         return str(self.path) if self.uri.startswith("file:") else self.uri
 
+    def sha256(self) -> str:
+        return self._size_and_sha256()[1]
+
     def as_source(self, role: str, kind: str, details: Mapping[str, Any]) -> Source:
+        return Source(role, self.uri, *self._size_and_sha256(), kind, details)
+
+    def _size_and_sha256(self) -> tuple[int, str]:
         try:
             with self.path.open("rb") as file:
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
-                return Source(role, self.uri, file.tell(), digest, kind, details)
+                return file.tell(), digest
         except OSError as error:
             raise FileError(self.path, f"cannot be read: {error.strerror}") from error

@@ -18,7 +18,7 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON 
 
     from db.configuration_file import load_configuration
     from db.connection import catalogue
-    from db.errors import SetupError
+    from db.errors import SetupError, driver_reason
     from db.settings import Settings
     from db.status import read_status
     from deploy.stack import running
@@ -29,8 +29,7 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON 
         try:
             state = read_status(catalogue(read_only=True), load_configuration(), datetime.now(UTC))
         except SQLAlchemyError as error:
-            cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            raise SetupError(f"the catalogue cannot be read: {cause}") from None
+            raise SetupError(f"the catalogue cannot be read: {driver_reason(error)}") from None
         state.problems[:0] = _schedule_problems(stack.prefect_api_url) if stack else []
         state.ok = not state.problems
     print(json.dumps(state.model_dump(mode="json")) if as_json else "\n".join(map(one_line, _lines(state))))

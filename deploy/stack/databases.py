@@ -13,7 +13,7 @@ from sqlalchemy import URL, Engine, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from db.connection import engine_for
-from db.errors import SetupError
+from db.errors import SetupError, driver_reason
 from db.roles import ensure_reader
 from db.schema import migrate
 from db.settings import Settings
@@ -61,7 +61,7 @@ def open_catalogue(
             _require_recent(engine)
             migrate(engine)
     except (DBAPIError, psycopg.Error) as error:
-        raise SetupError(f"{described(catalogue.url)}: {_reason(error)}; {advice}") from None
+        raise SetupError(f"{described(catalogue.url)}: {driver_reason(error)}; {advice}") from None
     return catalogue
 
 
@@ -71,10 +71,10 @@ def reader_url(catalogue: Catalogue, home: Home) -> URL:
         return _read_only_url(catalogue, home, "reader")
     except (DBAPIError, psycopg.Error) as error:
         if catalogue.embedded:
-            raise SetupError(f"{described(catalogue.url)}: {_reason(error)}") from None
+            raise SetupError(f"{described(catalogue.url)}: {driver_reason(error)}") from None
         logger.warning(
             "No read-only role (%s): the portal uses the catalogue's own, in read-only transactions",
-            _reason(error),
+            driver_reason(error),
         )
         return catalogue.url
 
@@ -85,7 +85,9 @@ def analyst_url(catalogue: Catalogue, home: Home) -> URL:
         return _read_only_url(catalogue, home, "analyst")
     except (DBAPIError, psycopg.Error) as error:
         advice = "" if catalogue.embedded else "; the user of HYDROEST_DATABASE_URL needs CREATEROLE"
-        raise SetupError(f"{described(catalogue.url)}: no analyst role: {_reason(error)}{advice}") from None
+        raise SetupError(
+            f"{described(catalogue.url)}: no analyst role: {driver_reason(error)}{advice}"
+        ) from None
 
 
 def joined_catalogue(address: SecretStr, home: Home) -> Catalogue:
@@ -105,7 +107,7 @@ def prefect_database_url(catalogue: Catalogue, home: Home) -> URL:
         logger.warning("May not create the database %s: Prefect keeps its history in %s", name, file)
         return URL.create("sqlite", database=str(file))
     except (DBAPIError, psycopg.Error) as error:
-        raise SetupError(f"{described(catalogue.url)}: {_reason(error)}") from None
+        raise SetupError(f"{described(catalogue.url)}: {driver_reason(error)}") from None
     return catalogue.url.set(database=name)
 
 
@@ -159,8 +161,3 @@ def _engine(url: URL) -> Iterator[Engine]:
         yield engine
     finally:
         engine.dispose()
-
-
-def _reason(error: Exception) -> str:
-    """The driver's first line. SQLAlchemy's own message adds the statement and its parameters."""
-    return str(getattr(error, "orig", error)).partition("\n")[0]

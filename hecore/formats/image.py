@@ -47,14 +47,8 @@ class Image:
 
 
 def place_name(grid: Grid) -> str:
-    """The corners, as in `90w10s-60w20n`: it tells apart two cuts of one source."""
-    box = grid.box
-
-    def corner(lon: float, lat: float) -> str:
-        lon, lat = round(lon if abs(lon) <= 180 else (lon + 180) % 360 - 180, 1), round(lat, 1)
-        return f"{abs(lon):g}{'w' if lon < 0 else 'e'}{abs(lat):g}{'s' if lat < 0 else 'n'}"
-
-    return f"{corner(box.west, box.south)}-{corner(box.east, box.north)}"
+    """It tells apart two cuts of one source."""
+    return grid.box.name(decimals=1)
 
 
 def _flipped(values: NDArray, axes: tuple[int, ...]) -> NDArray:

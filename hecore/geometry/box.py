@@ -64,6 +64,17 @@ class Box:
         shared = [(west, east) for west, east in spans if west < east]
         return Box(shared[0][0], south, shared[-1][1], north) if shared and south < north else None
 
+    def name(self, decimals: int | None = None) -> str:
+        """The corners, as in `90w10s-60w20n`, for a domain's name."""
+
+        def corner(lon: float, lat: float) -> str:
+            lon = lon if abs(lon) <= 180 else (lon + 180) % 360 - 180
+            if decimals is not None:
+                lon, lat = round(lon, decimals), round(lat, decimals)
+            return f"{abs(lon):g}{'w' if lon < 0 else 'e'}{abs(lat):g}{'s' if lat < 0 else 'n'}"
+
+        return f"{corner(self.west, self.south)}-{corner(self.east, self.north)}"
+
     def __str__(self) -> str:
         def longitude(degrees: float) -> str:
             wrapped = degrees if abs(degrees) <= 180 else (degrees + 180) % 360 - 180
