@@ -124,7 +124,10 @@ class Retention(Table):
 
 
 class Alerts(Table):
+    """`urls` are Apprise's, such as `mailtos://…` or `tgram://…`."""
+
     webhook_url: SecretStr | None = None
+    urls: tuple[SecretStr, ...] = ()
 
     @field_validator("webhook_url")
     @classmethod
