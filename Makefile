@@ -60,11 +60,14 @@ pins: | .venv/has-uv
 
 .venv/installed: pyproject.toml .venv/has-uv
 	$(INSTALL) --compile-bytecode -e .
+	@# An external database needs none, and the first start tries again.
+	-$(BIN)/python -m deploy.fetch_postgres
 	@touch $@
 
 # Most modules are never imported, so the tests compile only those that they use.
 .venv/installed-for-tests: pyproject.toml .venv/has-uv
 	$(INSTALL) -e '.[test]'
+	$(BIN)/python -m deploy.fetch_postgres
 	@touch $@
 
 .venv/has-uv: constraints.txt | $(BIN)/pip

@@ -73,14 +73,14 @@ def _analyst(*, may_start: bool) -> Iterator["URL"]:
 
 def _run_psql(address: "URL", options: list[str]) -> int:
     from deploy.stack.databases import spelled
-    from deploy.stack.postgres import postgres_binaries
+    from deploy.stack.postgres_programs import postgres_binaries, present_binaries
 
     # Every user can read a command line, so the password goes by the environment.
     public = spelled(address._replace(password=None).difference_update_query(["sslpassword"]))
     environment = {**os.environ, "PGPASSWORD": str(address.password), "PGTZ": "UTC"}
     environment.pop("HYDROEST_DATABASE_URL", None)
-    # Our own psql has no line editing, which matters only at a terminal.
-    psql = (os.isatty(0) and shutil.which("psql")) or str(postgres_binaries() / "psql")
+    # For an external server, a psql of any version spares the fetch.
+    psql = shutil.which("psql", path=present_binaries()) or str(postgres_binaries() / "psql")
     argv = [psql, f"--dbname={public}", "--set=ON_ERROR_STOP=1", *options]
     # Ctrl-C is psql's, to cancel a query. A handler, unlike SIG_IGN, is not inherited.
     previous = signal.signal(signal.SIGINT, lambda number, frame: None)

@@ -1,0 +1,15 @@
+"""`python -m deploy.fetch_postgres`: have PostgreSQL's programs now, so that the first start needs no network."""
+
+import sys
+
+from db.errors import SetupError
+from deploy.cli.messages import report_on_stderr, say_error
+from deploy.stack.postgres_programs import postgres_binaries
+
+if __name__ == "__main__":
+    report_on_stderr()
+    try:
+        print(f"PostgreSQL is in {postgres_binaries()}")
+    except SetupError as error:
+        say_error(str(error))
+        sys.exit(2)
