@@ -1,34 +1,44 @@
-"""Read validation scores, pooled from the stored sums by the very aggregates behind `pooled_scores`."""
+"""Read validation scores, pooled from the daily sums by the very aggregates behind `pooled_scores`."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
 from threading import Condition
 from typing import Any, Literal
 
 from cachetools import LRUCache, cached
-from sqlalchemy import Engine, text
+from sqlalchemy import Connection, Engine, text
 
 from db.migrations.versions.v3_validation import scores as score_columns
+from db.tables import SCORED_SERIES_COLUMNS
 
 Scores = dict[str, Any]
 Grouping = Literal["series", "hour", "day", "box"]
 
-_SERIES = "domain, algorithm, reference, standing, period_hours, simulated"
+_SERIES = ", ".join(SCORED_SERIES_COLUMNS)
 _KEYS = {
     "series": {},
-    "hour": {"step": "date_trunc('hour', time, 'UTC')"},
-    "day": {"step": "date_trunc('day', time, 'UTC')"},
+    "hour": {"step": "date_trunc('hour', first_time, 'UTC')"},
+    "day": {"step": "date_trunc('day', first_time, 'UTC')"},
     "box": {"west": "west", "south": "south"},
 }
-_SORTED = {
-    "maps": "count(DISTINCT time)",
-    # One number a box, since an array of pairs sorts slowly.
-    "boxes": "array_agg(DISTINCT (south + 90) * 360 + west + 180)",
-}
+# One number a box, since an array of pairs sorts slowly.
+_BOX, _BOXES = "(south + 90) / 10 * 36 + (west + 180) / 10", 18 * 36
+_DAYS = "day BETWEEN timezone('UTC', :start)::date AND timezone('UTC', :end)::date"
+_PERIOD = "time >= :start AND time < :end"
+_SINGLE_TALLIES = f"""(
+    SELECT *, time AS first_time, time AS last_time, ARRAY[time] AS times FROM all_tallies WHERE {_DAYS} AND {_PERIOD}
+)"""
+_STATE = text(f"""
+    SELECT min(time), max(time), (
+        SELECT bit_xor(stamp) FROM daily_tallies WHERE {_DAYS} AND domain = :domain AND period_hours = :period_hours
+    ) FROM comparisons WHERE domain = :domain AND {_PERIOD}""")
 _SUMMED = {column.name: column.expression for column in score_columns()} | {
-    "first": "min(time)",
-    "last": "max(time)",
+    "first": "min(first_time)",
+    "last": "max(last_time)",
     **{
         count + suffix: f"sum({count}[{position}])::bigint"
         for count in ("hits", "misses", "false_alarms")
@@ -65,10 +75,10 @@ class Selection:
 
 def scored_series(engine: Engine) -> list[ScoredSeries]:
     query = f"""
-        SELECT {_SERIES}, min(time) AS first, max(time) AS last FROM comparisons c
-        WHERE (SELECT true FROM tallies t WHERE t.comparison_id = c.id AND t.n > 0 LIMIT 1)
-        GROUP BY {_SERIES} ORDER BY {_SERIES}"""
-    return [ScoredSeries(**row) for row in _rows(engine, query, {})]
+        SELECT {_SERIES}, min(first_time) AS first, max(last_time) AS last FROM daily_tallies
+        WHERE has_pairs GROUP BY {_SERIES} ORDER BY {_SERIES}"""
+    with engine.connect() as connection:
+        return [ScoredSeries(**row) for row in connection.execute(text(query)).mappings()]
 
 
 def pool(
@@ -79,23 +89,64 @@ def pool(
     `names` are columns of `validation_scores`; or `hits`, `misses` and `false_alarms`, with the same suffixes;
     or `maps`, `first`, `last` and `boxes`, which say what was pooled. A box is its west and south edges.
     """
-    keys, where = ", ".join([_SERIES, *_KEYS[by].values()]), _where(selection)
+    keys = ", ".join([_SERIES, *_KEYS[by]])
+    steps = "".join(f", {expression} AS {name}" for name, expression in _KEYS[by].items() if name == "step")
+    source = f"(SELECT *{steps} FROM {_source(selection, by_hour=by == 'hour')}) AS t"
+    summed = "".join(f', {_SUMMED[name]} AS "{name}"' for name in names if name not in ("maps", "boxes"))
+    parts = [f"SELECT {keys}{summed} FROM {source} GROUP BY {keys}"]
+    # In scans of their own: beside the sums, they would have whole rows sorted on disk.
+    if "maps" in names:
+        parts.append(f"""
+            SELECT {keys}, count(DISTINCT time) AS maps
+            FROM (SELECT DISTINCT {keys}, times FROM {source}) AS t, unnest(times) AS time GROUP BY {keys}""")
+    if "boxes" in names:
+        parts.append(f"SELECT {keys}, array_agg(DISTINCT {_BOX}) AS boxes FROM {source} GROUP BY {keys}")
+    joined = " NATURAL JOIN ".join(f"({part}) AS part_{at}" for at, part in enumerate(parts))
+    (kept,) = _pooled(engine, selection, f"SELECT * FROM {joined} ORDER BY {keys}")
+    return [row | ({"boxes": list(map(_corner, row["boxes"]))} if "boxes" in names else {}) for row in kept]
 
-    def part(aggregates: dict[str, str]) -> str:
-        listed = "".join(
-            f', {expression} AS "{name}"' for name, expression in (_KEYS[by] | aggregates).items()
-        )
-        return f"SELECT {_SERIES}{listed} FROM tallies WHERE {where} GROUP BY {keys}"
 
-    parts = f"({part({name: _SUMMED[name] for name in names if name not in _SORTED})}) AS summed"
-    # In a scan of their own: beside the sums, they would have whole rows sorted on disk.
-    if distinct := {name: _SORTED[name] for name in names if name in _SORTED}:
-        parts += f" NATURAL JOIN ({part(distinct)}) AS sorted"
-    query = f"SELECT * FROM {parts} ORDER BY {', '.join([_SERIES, *_KEYS[by]])}"
-    rows = _pooled(engine, query, selection)
-    for row in rows if "boxes" in names else []:
-        row["boxes"] = [(code % 360 - 180, code // 360 - 90) for code in row["boxes"]]
-    return rows
+def headline_scores(engine: Engine, selection: Selection) -> list[Scores]:
+    """What `pool` gives for n, volume_ratio, pod, far, their counts, maps, first, last and boxes.
+
+    Each viewer of the map sees another region. All regions are added up here from one answer for each box.
+    """
+    everywhere = replace(selection, bbox=None)
+    source, counts = _source(everywhere), ("n", "hits", "misses", "false_alarms")
+    by_box = f"""
+        SELECT {_SERIES}, {_BOX} AS box, {", ".join(f"{_SUMMED[name]} AS {name}" for name in counts)},
+            sum(sum_estimate) AS estimate, sum(sum_reference) AS reference_sum,
+            min(first_time) AS first, max(last_time) AS last
+        FROM {source} GROUP BY {_SERIES}, box ORDER BY {_SERIES}, box"""
+    # A map counts once however many boxes it has, so maps are counted by their set of boxes: a bit for each.
+    by_cover = f"""
+        SELECT {_SERIES}, cover::text, count(*) AS maps FROM (
+            SELECT {_SERIES}, bit_or(cover) AS cover FROM (
+                SELECT {_SERIES}, times, bit_or(1::bit({_BOXES}) << ({_BOX})::int) AS cover
+                FROM {source} GROUP BY {_SERIES}, times
+            ) AS alike, unnest(times) AS time GROUP BY {_SERIES}, time
+        ) AS maps GROUP BY {_SERIES}, cover"""
+    sums, covers = _pooled(engine, everywhere, by_box, by_cover)
+    wanted, series_of = _boxes_within(engine, selection.bbox), itemgetter(*SCORED_SERIES_COLUMNS)
+    found = []
+    for series, members in groupby((row for row in sums if wanted >> row["box"] & 1), series_of):
+        boxes = list(members)
+        total = {name: sum(row[name] for row in boxes) for name in (*counts, "estimate", "reference_sum")}
+        hits, misses, false_alarms = (total[name] for name in counts[1:])
+        scores = {
+            "volume_ratio": _ratio(total["estimate"], total["reference_sum"]),
+            "pod": _ratio(hits, hits + misses),
+            "far": _ratio(false_alarms, hits + false_alarms),
+            "maps": sum(
+                row["maps"] for row in covers if series_of(row) == series and int(row["cover"], 2) & wanted
+            ),
+            "first": min(row["first"] for row in boxes),
+            "last": max(row["last"] for row in boxes),
+            "boxes": [_corner(row["box"]) for row in boxes],
+        }
+        named = dict(zip(SCORED_SERIES_COLUMNS, series, strict=True))
+        found.append(named | {name: total[name] for name in counts} | scores)
+    return found
 
 
 def joint_counts(engine: Engine, selection: Selection, classes: int) -> list[list[int]]:
@@ -106,8 +157,8 @@ def joint_counts(engine: Engine, selection: Selection, classes: int) -> list[lis
     # The inner query unpacks each stored array once, and not once for every class.
     query = f"""
         SELECT ARRAY[{sums}] AS counts
-        FROM (SELECT joint_counts || 0::bigint AS counts FROM tallies WHERE {_where(selection)} OFFSET 0) AS t"""
-    counts = [count or 0 for count in _pooled(engine, query, selection)[0]["counts"]]
+        FROM (SELECT joint_counts || 0::bigint AS counts FROM {_source(selection)} OFFSET 0) AS t"""
+    counts = [count or 0 for count in _pooled(engine, selection, query)[0][0]["counts"]]
     return [counts[row * classes :][:classes] for row in range(classes)]
 
 
@@ -120,42 +171,55 @@ def is_simulated(
         WHERE domain = :domain AND algorithm = :algorithm AND period_hours = :hours AND time < :time
             AND superseded_at IS NULL
         ORDER BY time DESC LIMIT 1"""
-    rows = _rows(
-        engine, query, {"domain": domain, "algorithm": algorithm, "hours": period_hours, "time": time}
-    )
-    return rows[0]["simulated"] if rows else None
+    with engine.connect() as connection:
+        given = {"domain": domain, "algorithm": algorithm, "hours": period_hours, "time": time}
+        return connection.scalar(text(query), given)
 
 
-def _pooled(engine: Engine, query: str, selection: Selection) -> list[Scores]:
-    """Pooling a month takes seconds, so the answer is kept until a comparison in its period changes."""
-    edition = """
-        SELECT count(*), sum(extract(epoch FROM recorded_at)) FROM comparisons
-        WHERE domain = :domain AND time >= :start AND time < :end AND period_hours = :period_hours"""
-    (row,) = _rows(engine, edition, vars(selection))
-    return [dict(each) for each in _kept(engine, query, selection, tuple(row.values()))]
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
 
 
-@cached(LRUCache(128), condition=Condition())
-def _kept(engine: Engine, query: str, selection: Selection, _edition: tuple) -> list[Scores]:
+def _corner(box: int) -> tuple[int, int]:
+    return box % 36 * 10 - 180, box // 36 * 10 - 90
+
+
+@lru_cache(maxsize=1024)
+def _boxes_within(engine: Engine, bbox: str | None) -> int:
+    """A bit for each."""
+    with engine.connect() as connection:
+        boxes = connection.scalars(text(f"SELECT {_BOX} FROM boxes_within(:bbox)"), {"bbox": bbox})
+        return sum(1 << box for box in boxes)
+
+
+def _pooled(engine: Engine, selection: Selection, *queries: str) -> list[list[Scores]]:
+    """Each query's rows. They are kept until a score of their days changes, and must not be altered."""
+    # One snapshot, so that an answer is that of the state under which it is kept.
+    with engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
+        first, last, stamp = connection.execute(_STATE, vars(selection)).one()
+        # Periods that hold the same comparisons share an answer: "up to now" is another period each time.
+        key = (engine, queries, replace(selection, start=first, end=last), stamp)
+        return _kept(key, connection, selection, queries)
+
+
+@cached(LRUCache(128), key=lambda key, *_: key, condition=Condition())
+def _kept(
+    _key: tuple, connection: Connection, selection: Selection, queries: tuple[str, ...]
+) -> list[list[Scores]]:
     """Those who ask at once wait for one answer."""
-    return _rows(engine, query, vars(selection))
-
-
-def _where(selection: Selection) -> str:
-    given = ("domain", "period_hours", "algorithm", "reference", "simulated")
-    conditions = [
-        "day BETWEEN timezone('UTC', :start)::date AND timezone('UTC', :end)::date",
-        "time >= :start AND time < :end AND n > 0",
-        *(f"{name} = :{name}" for name in given if getattr(selection, name) is not None),
+    # As in pooled_scores: compiling takes longer than it saves, and a plan must suit its period's length.
+    connection.execute(text("SET LOCAL jit = off"))
+    connection.execute(text("SET LOCAL plan_cache_mode = force_custom_plan"))
+    return [
+        [dict(row) for row in connection.execute(text(query), vars(selection)).mappings()]
+        for query in queries
     ]
+
+
+def _source(selection: Selection, *, by_hour: bool = False) -> str:
+    """The selected sums and tallies, to follow FROM."""
+    given = ("domain", "period_hours", "algorithm", "reference", "simulated")
+    conditions = ["n > 0", *(f"{name} = :{name}" for name in given if getattr(selection, name) is not None)]
     if selection.bbox is not None:
         conditions.append("(west, south) IN (SELECT * FROM boxes_within(:bbox))")
-    return " AND ".join(conditions)
-
-
-def _rows(engine: Engine, query: str, parameters: dict[str, Any]) -> list[Scores]:
-    with engine.connect() as connection:
-        # As in pooled_scores: compiling takes longer than it saves, and a plan must suit its period's length.
-        connection.execute(text("SET LOCAL jit = off"))
-        connection.execute(text("SET LOCAL plan_cache_mode = force_custom_plan"))
-        return [dict(row) for row in connection.execute(text(query), parameters).mappings()]
+    return f"{_SINGLE_TALLIES if by_hour else 'tallies_between(:start, :end)'} AS t WHERE {' AND '.join(conditions)}"

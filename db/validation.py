@@ -10,10 +10,11 @@ from sqlalchemy import ARRAY, Connection, Engine, delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from db.publishing import Source, record_sources
-from db.tables import COMPARISON_COLUMNS, ComparisonRow, ComparisonSource, TallyRow
-from db.uploads import take_turn
+from db.tables import SCORED_SERIES_COLUMNS, ComparisonRow, ComparisonSource, FoldedTallies, TallyRow
 
-_REPEATED_IN_TALLIES = ("domain", "algorithm", "reference", "standing", "period_hours", "simulated", "time")
+_REPEATED_IN_TALLIES = (*SCORED_SERIES_COLUMNS, "time")
+# Ours. A run that is scoring waits for one batch at most.
+_FOLDED_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
@@ -52,22 +53,40 @@ def record_comparisons(
     """
     moments = {(each.domain, each.period_hours, each.time) for each, _ in scored}
     with engine.begin() as connection:
-        for domain, period_hours, time in sorted(moments) if outdates else []:
-            take_turn(connection, f"scores {domain} {time.timestamp()}")
+        # Writers take turns, since triggers add each tally to a daily sum that they share.
+        connection.execute(select(func.wait_for_the_tallies()))
+        for domain, period_hours, time in moments if outdates else []:
             earlier = delete(ComparisonRow).filter_by(domain=domain, period_hours=period_hours, time=time)
             connection.execute(earlier.where(ComparisonRow.reference.in_(outdates)))
-        # Files, then comparisons, each in one order: two runs at once cannot deadlock.
         file_ids = record_sources(connection, (source for each, _ in scored for source in each.sources))
-        for comparison, tallies in sorted(scored, key=lambda pair: _key(pair[0])):
+        for comparison, tallies in scored:
             owner = {"comparison_id": _claim(connection, comparison)}
-            for table in (ComparisonSource, TallyRow):
+            for table in (ComparisonSource, TallyRow, FoldedTallies):
                 connection.execute(delete(table).filter_by(**owner))
             if edges := {(source.role, file_ids[source.sha256]) for source in comparison.sources}:
                 rows = [{**owner, "role": role, "source_file_id": file_id} for role, file_id in edges]
                 connection.execute(insert(ComparisonSource), rows)
             if tallies:
                 shared = owner | {name: getattr(comparison, name) for name in _REPEATED_IN_TALLIES}
-                connection.execute(insert(TallyRow), [shared | _as_columns(tally) for tally in tallies])
+                # RETURNING makes this one statement, so that the triggers run once and not for each box.
+                statement = insert(TallyRow).returning(TallyRow.west)
+                connection.execute(statement, [shared | _as_columns(tally) for tally in tallies])
+
+
+def fold_old_tallies(engine: Engine, recorded_before: datetime) -> int:
+    """Pack the tallies of the comparisons made before this time. No score changes. Returns how many comparisons."""
+    row = ComparisonRow
+    old = select(row.id).where(row.recorded_at < recorded_before)
+    with engine.connect() as connection:
+        unfolded = old.where(row.id.in_(select(TallyRow.comparison_id)))
+        ids = connection.scalars(unfolded.order_by(row.id)).all()
+    for at in range(0, len(ids), _FOLDED_AT_ONCE):
+        with engine.begin() as connection:
+            connection.execute(select(func.wait_for_the_tallies()))
+            # One may have been scored again meanwhile.
+            batch = old.where(row.id.in_(ids[at : at + _FOLDED_AT_ONCE]))
+            connection.execute(select(func.fold_tallies(func.array(batch.scalar_subquery()))))
+    return len(ids)
 
 
 def recorded_inputs(
@@ -82,12 +101,8 @@ def recorded_inputs(
         return {found[:-1]: found.inputs for found in connection.execute(query)}
 
 
-def _key(comparison: Comparison) -> list[Any]:
-    return [getattr(comparison, name) for name in COMPARISON_COLUMNS]
-
-
 def _claim(connection: Connection, comparison: Comparison) -> int:
-    """Write the key's one row, and hold its lock to the end of the transaction."""
+    """Write the key's one row."""
     columns = {name: value for name, value in vars(comparison).items() if name != "sources"}
     columns["recorded_at"] = func.clock_timestamp()
     upsert = insert(ComparisonRow).values(columns).on_conflict_do_update("comparisons_once", set_=columns)

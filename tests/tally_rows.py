@@ -54,6 +54,32 @@ def tally(estimate, reference, west=-100, south=30):
     )
 
 
+def scored_at_once(e, r):
+    expected = {
+        "n": e.size,
+        "bias": np.mean(e - r),
+        "volume_ratio": e.sum() / r.sum(),
+        "mae": np.mean(np.abs(e - r)),
+        "rmse": np.sqrt(np.mean((e - r) ** 2)),
+        "correlation": np.corrcoef(e, r)[0, 1],
+    }
+    for suffix, threshold in {"_0_1": 0.1, "": 1, "_5": 5, "_10mm": 10}.items():
+        said, fell = e >= threshold, r >= threshold
+        chance = said.mean() * fell.mean() + (~said).mean() * (~fell).mean()
+        expected[f"pod{suffix}"] = said[fell].mean()
+        expected[f"far{suffix}"] = (~fell)[said].mean()
+        expected[f"csi{suffix}"] = (said & fell)[said | fell].mean()
+        expected[f"hss{suffix}"] = ((said == fell).mean() - chance) / (1 - chance)
+    errors = (e - r)[np.abs(e - 10) <= 0.5]
+    for suffix, each in {"_10": errors / 2, "_10_direct": errors}.items():
+        # In whole numbers: as floats, 0.68 of 75 is just over 51.
+        percentile = np.sort(np.abs(each))[(68 * each.size - 1) // 100]
+        expected[f"n{suffix}"] = each.size
+        expected[f"accuracy{suffix}"] = abs(each.mean())
+        expected[f"precision{suffix}"] = np.floor(percentile * 10) / 10 + 0.05
+    return expected
+
+
 def rows(engine, query, **parameters):
     with engine.connect() as connection:
         return [dict(row) for row in connection.execute(text(query), parameters).mappings()]

@@ -57,6 +57,8 @@ def replace_rows(connection: Connection, archive: Archive) -> None:
     """The tables themselves stay, and with them the grants, the comments and any view of an analyst's."""
     driver, tables = driver_of(connection), columns_by_table(connection)
     driver.execute(_PORTABLE)
+    # The backup brings its daily sums, so the triggers must not add its tallies to them again.
+    driver.execute("SET LOCAL hydroest.moving_tallies = on")
     driver.execute(sql.SQL("TRUNCATE {}").format(_names(list(tables))))
     if archive.manifest.revision == revisions()[-1]:
         _load(connection, archive)

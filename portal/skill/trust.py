@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 from pydantic import BaseModel, Field
 from sqlalchemy import Engine
 
-from db.scores import Scores, Selection, is_simulated, pool
+from db.scores import Scores, Selection, headline_scores, is_simulated
 from portal.skill import names
 from portal.skill.boxes import region
 
@@ -18,19 +18,6 @@ FEWEST_WET_PAIRS = 100
 _ABOUT_RIGHT = 1.2
 # Ours. A shorter record is of one or two weather systems.
 _SHORT_RECORD = timedelta(days=3)
-_NEEDED = (
-    "n",
-    "volume_ratio",
-    "pod",
-    "far",
-    "hits",
-    "misses",
-    "false_alarms",
-    "maps",
-    "first",
-    "last",
-    "boxes",
-)
 
 
 class Trust(BaseModel):
@@ -52,7 +39,7 @@ def read_trust(engine: Engine, selection: Selection, *, inches: bool) -> Trust:
     """Against one reference: the best that has enough rain, or else the best."""
     algorithm = selection.algorithm or ""
     simulated = is_simulated(engine, selection.domain, algorithm, selection.period_hours, selection.end)
-    found = pool(engine, replace(selection, simulated=simulated), _NEEDED)
+    found = headline_scores(engine, replace(selection, simulated=simulated))
     if not found:
         return Trust(
             has_score=False,

@@ -15,38 +15,13 @@ from hecore.validation.scores import pooled, scores_of
 from hecore.validation.tally import Tally
 from tests.catalogue_rows import publish_stand_in
 from tests.server_fixtures import run_sql
-from tests.tally_rows import JULY, JUNE, comparison, rows, tally
+from tests.tally_rows import JULY, JUNE, comparison, rows, scored_at_once, tally
 
 VIEWS = ("product_lineage", "product_latency", "validation_scores", "validation_boxes", "validation_lineage")
 
 
 def june(catalogue, bbox="NULL"):
     return rows(catalogue, f"SELECT * FROM pooled_scores(:start, :end, {bbox})", start=JUNE, end=JULY)
-
-
-def scored_at_once(e, r):
-    expected = {
-        "n": e.size,
-        "bias": np.mean(e - r),
-        "volume_ratio": e.sum() / r.sum(),
-        "mae": np.mean(np.abs(e - r)),
-        "rmse": np.sqrt(np.mean((e - r) ** 2)),
-        "correlation": np.corrcoef(e, r)[0, 1],
-    }
-    for suffix, threshold in {"_0_1": 0.1, "": 1, "_5": 5, "_10mm": 10}.items():
-        said, fell = e >= threshold, r >= threshold
-        chance = said.mean() * fell.mean() + (~said).mean() * (~fell).mean()
-        expected[f"pod{suffix}"] = said[fell].mean()
-        expected[f"far{suffix}"] = (~fell)[said].mean()
-        expected[f"csi{suffix}"] = (said & fell)[said | fell].mean()
-        expected[f"hss{suffix}"] = ((said == fell).mean() - chance) / (1 - chance)
-    errors = (e - r)[np.abs(e - 10) <= 0.5]
-    for suffix, each in {"_10": errors / 2, "_10_direct": errors}.items():
-        percentile = np.percentile(np.abs(each), 68, method="inverted_cdf")
-        expected[f"n{suffix}"] = each.size
-        expected[f"accuracy{suffix}"] = abs(each.mean())
-        expected[f"precision{suffix}"] = np.floor(percentile * 10) / 10 + 0.05
-    return expected
 
 
 def test_a_month_pooled_in_sql_equals_that_month_scored_at_once(catalogue):
@@ -182,7 +157,7 @@ def test_every_column_has_a_comment(catalogue):
 def test_a_filter_by_day_reaches_an_index_in_every_view(catalogue):
     with catalogue.connect() as connection:
         connection.execute(text("SET enable_seqscan = off"))
-        for view in VIEWS:
+        for view in (*VIEWS, "all_tallies"):
             query = f"EXPLAIN SELECT * FROM {view} WHERE day BETWEEN '2025-06-01' AND '2025-06-02'"
             plan = "\n".join(connection.scalars(text(query)))
             assert re.search("Index Cond: .*2025-06-01", plan), plan

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import tempfile
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 from pathlib import Path
 from uuid import uuid4
@@ -26,7 +26,7 @@ from db.matches import record_match
 from db.publishing import Recipe, Slot, Source
 from db.store import product_store
 from db.tables import Alert, Layer, LooseFile, Match
-from db.validation import record_comparisons
+from db.validation import fold_old_tallies, record_comparisons
 from deploy.stack.catalogue_alone import catalogue_alone
 from deploy.stack.databases import spelled
 from deploy.stack.postgres import postgres_binaries
@@ -130,8 +130,10 @@ def add_products(scratch):
 
 
 def add_the_rest():
-    scored = comparison(at(0), product_id=1)
-    record_comparisons(catalogue(), [(scored, [tally([6, 6, 6, 6], [4, 4, 8, 0], west=-70, south=10)])])
+    for part, references in (("folded", [4, 4]), ("", [8, 0])):
+        fold_old_tallies(catalogue(), datetime.now(UTC))
+        scored = comparison(at(0), product_id=1, part=part)
+        record_comparisons(catalogue(), [(scored, [tally([6, 6], references, west=-70, south=10)])])
     ledger.record_check(catalogue(), "gfs", at(0), None)
     failures.note_outcomes(catalogue(), "east", [], {scan(90).uri: "it is cut short:\tat 1 kB \\ 20 °C"})
     with Session(catalogue()) as session, session.begin():

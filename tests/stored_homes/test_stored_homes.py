@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 from django.test import Client
+from sqlalchemy import inspect
 
 import hecore
 import portal.wsgi  # noqa: F401  (it sets Django up)
@@ -16,7 +17,6 @@ from db.matches import current_matches
 from db.queries import find_product, lineage
 from db.schema import migrate
 from db.store import product_store
-from db.tables import Base
 from deploy.stack.databases import CATALOGUE
 from deploy.stack.home import Home
 from deploy.stack.postgres import MAJOR_VERSION, SUPERUSER
@@ -46,7 +46,9 @@ def band(store, key):
 
 def test_this_release_has_a_stored_home_with_a_row_in_every_table(catalogue):
     put_in_place(Path(__file__).parent / version("hydro-estimator"))
-    assert [name for name in Base.metadata.tables if not rows(catalogue, f"SELECT 1 FROM {name}")] == []
+    tables = inspect(catalogue).get_table_names()
+    assert "tallies" in tables
+    assert [name for name in tables if not rows(catalogue, f"SELECT 1 FROM {name}")] == []
 
 
 @each_home

@@ -45,7 +45,8 @@ def sql(statement):
 
 
 def every_row():
-    return {name: sql(f"SELECT t::text FROM {name} t ORDER BY 1") for name in TABLES}
+    # A daily sum's stamp is random, so two migrations of the same rows differ in it.
+    return {name: sql(f"SELECT (to_jsonb(t) - 'stamp')::text FROM {name} t ORDER BY 1") for name in TABLES}
 
 
 @pytest.fixture
