@@ -121,6 +121,7 @@ class Retention(Table):
     matches_days: Amount = 14
     matches_gb: Amount = 5
     calibrations_days: Amount = 30
+    tallies_days: Amount = 35
 
 
 class Alerts(Table):

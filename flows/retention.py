@@ -15,6 +15,7 @@ from db.connection import catalogue
 from db.retention import UPLOAD_GRACE, remove_expired
 from db.settings import Settings
 from db.store import product_store
+from db.validation import fold_old_tallies
 from flows.janitor import due_before, our_flows
 from flows.liveness import FLOW_PREFIX, is_alive
 from flows.report import Report
@@ -40,6 +41,8 @@ def _apply(report: Report) -> None:
         report.notes.append(
             f"deleted {delete_runs(client, now - timedelta(days=retention.runs_days))} flow runs"
         )
+    if folded := fold_old_tallies(catalogue(), now - timedelta(days=retention.tallies_days)):
+        report.notes.append(f"folded the tallies of {folded} comparisons")
 
 
 def delete_runs(client: SyncPrefectClient, before: datetime) -> int:
