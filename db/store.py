@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -16,6 +15,8 @@ from obstore.store import LocalStore, S3Store
 
 from db.errors import SetupError
 from db.settings import Settings
+
+_FILE_CHUNK_BYTES, _BUCKET_CHUNK_BYTES = 1 << 18, 1 << 20
 
 
 class ProductStore:
@@ -72,9 +73,25 @@ class ProductStore:
 
     def chunks(self, key: str, part: range | None = None) -> Iterator[bytes]:
         """The file's bytes, or a part of them. Raises FileNotFoundError at once for a key that is not there."""
-        options: Any = {} if part is None else {"range": (part.start, part.stop)}
-        stream = obstore.get(self._objects, key, options=options).stream(min_chunk_size=1 << 20)
-        return (bytes(chunk) for chunk in stream)
+        if part is None or self._folder is not None:
+            # obstore also refuses a key that leads out of the folder.
+            size_bytes = self.size_bytes(key)
+            part = range(size_bytes) if part is None else part
+        chunks = (
+            self._bucket_chunks(key, part) if self._folder is None else _file_chunks(self._folder / key, part)
+        )
+        next(chunks)
+        return chunks
+
+    def _bucket_chunks(self, key: str, part: range) -> Iterator[bytes]:
+        """Nothing at first. A request for each chunk: one for all would time out while a slow reader paused."""
+        for start in part[::_BUCKET_CHUNK_BYTES]:
+            chunk = self.read_range(key, start, min(_BUCKET_CHUNK_BYTES, part.stop - start))
+            if start == part.start:
+                yield b""
+            yield chunk
+        if not part:
+            yield b""
 
     def read_range(self, key: str, start: int, length: int) -> bytes:
         """Fewer bytes if the file ends sooner. Raises FileNotFoundError for a key that is not there."""
@@ -103,6 +120,14 @@ class ProductStore:
     def gdal_path(self, key: str) -> str:
         """The name under which rasterio opens the file."""
         return f"{self._gdal_root}/{key}"
+
+
+def _file_chunks(path: Path, part: range) -> Iterator[bytes]:
+    """Nothing at first, once the file is open. It can then be read to its end even if it is deleted."""
+    with path.open("rb", buffering=0) as file:
+        yield b""
+        for start in part[::_FILE_CHUNK_BYTES]:
+            yield os.pread(file.fileno(), min(_FILE_CHUNK_BYTES, part.stop - start), start)
 
 
 def product_store() -> ProductStore:

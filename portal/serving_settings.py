@@ -30,6 +30,10 @@ class ServingSettings(BaseSettings):
     rate_limit: Rate = Field(default="20000/minute")  # type: ignore[assignment]
     costly_rate_limit: Rate = Field(default="120/minute")  # type: ignore[assignment]
     limit_loopback: bool = False
+    # Ours.
+    max_connections: int = Field(default=2048, ge=16)
+    max_downloads: int = Field(default=256, ge=1)
+    stall_seconds: float = Field(default=120, ge=1, allow_inf_nan=False)
 
     @classmethod
     def read(cls) -> Self:

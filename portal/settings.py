@@ -61,5 +61,5 @@ LOGGING = {
     "disable_existing_loggers": False,
     "formatters": {"timed": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "timed"}},
-    "loggers": {name: {"handlers": ["stderr"], "level": "ERROR"} for name in ("django", "portal")},
+    "loggers": {name: {"handlers": ["stderr"], "level": "ERROR"} for name in ("django", "portal", "uvicorn")},
 }

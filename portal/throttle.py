@@ -3,6 +3,7 @@
 import ipaddress
 import math
 import time
+from functools import lru_cache
 from http import HTTPStatus
 
 from django.conf import settings
@@ -54,7 +55,7 @@ def client_of(request: HttpRequest) -> str | None:
     peer = request.META.get("REMOTE_ADDR", "")
     forwarded = request.META.get("HTTP_X_FORWARDED_FOR", "").split(",")
     # Each proxy appends the address that it saw. What stands further left is the client's own word.
-    if 0 < settings.PROXIES <= len(forwarded) and (address := _address(forwarded[-settings.PROXIES])):
+    if 0 < settings.PROXIES <= len(forwarded) and (address := _address(forwarded[-settings.PROXIES][:100])):
         return _network(address)
     if (address := _address(peer)) is None:
         return str(peer)
@@ -62,6 +63,7 @@ def client_of(request: HttpRequest) -> str | None:
     return None if is_own and not settings.LIMIT_LOOPBACK else _network(address)
 
 
+@lru_cache(maxsize=1024)
 def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     """Some proxies add the port."""
     text = text.strip()

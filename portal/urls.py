@@ -21,6 +21,8 @@ from portal.views import (
 )
 
 urlpatterns = [
+    # First, for they are tried in order and most requests are for this one.
+    path("tiles/<product_id>/<z>/<x>/<y>.png", tiles.rain_tile),
     path("", map_page.show, name="map"),
     path("validation", validation_page.show, name="validation"),
     path("validation/<name>.csv", validation_page.sheet, name="validation-sheet"),
@@ -33,7 +35,6 @@ urlpatterns = [
     path("calibrations/<calibration_id>", calibration_page.show, name="calibration"),
     path("calibrations/<calibration_id>/calibration.json", calibration_page.file, name="calibration-file"),
     path("calibrations/<calibration_id>/plots.png", calibration_page.plots, name="calibration-plots"),
-    path("tiles/<product_id>/<z>/<x>/<y>.png", tiles.rain_tile),
     path("tiles/<product_id>/tilejson.json", tiles.tilejson, name="tilejson"),
     path("tiles/layers/<layer_ids>/<z>/<x>/<y>.png", tiles.layer_tile),
     path("basemap/<z>/<x>/<y>.json", basemap.outline_tile),

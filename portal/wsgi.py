@@ -1,9 +1,11 @@
-"""The WSGI application: `granian --interface wsgi portal.wsgi:application`."""
+"""The WSGI application: `portal.wsgi:application`. `portal.server` serves it, and so can any WSGI server."""
 
 import os
 import sys
 from importlib import import_module
 
+from django.core.cache import close_caches
+from django.core.handlers.base import reset_urlconf
 from django.core.signals import request_finished, request_started
 from django.core.wsgi import get_wsgi_application
 from django.db import close_old_connections, reset_queries
@@ -21,9 +23,9 @@ if "xarray" not in sys.modules:
         del sys.modules["xarray"]
 
 application = get_wsgi_application()
-# Django has no database here, and tending it is a noticeable share of a cached tile's time.
+# Django has no database, cache or second set of routes here, and tending them is a noticeable share of a cached tile's time.
 for signal in (request_started, request_finished):
-    for receiver in (close_old_connections, reset_queries):
+    for receiver in (close_old_connections, reset_queries, close_caches, reset_urlconf):
         signal.disconnect(receiver)
 # Now and not at the first request, so that a server that answers is ready.
 import_module("portal.urls")

@@ -1,4 +1,4 @@
-"""The portal, under granian."""
+"""The portal, as a process."""
 
 import os
 import sys
@@ -11,11 +11,6 @@ from deploy.stack.environment import Changes, changed
 from deploy.stack.home import Home
 from deploy.stack.ports import LOOPBACK
 
-# Granian's default is hundreds, far more than the pool has connections. Costly requests may hold eight.
-THREADS = 14
-# A browser's idle connection keeps a worker from ending by itself.
-WORKER_GRACE_S = 3
-
 
 def portal_server(home: Home, reader: URL, port: int, prefect_ui_url: str) -> Child:
     environment = changed(
@@ -27,14 +22,12 @@ def portal_server(home: Home, reader: URL, port: int, prefect_ui_url: str) -> Ch
             "HYDROEST_PREFECT_UI_URL": prefect_ui_url,
         }
     )
-    # Granian imports from its working folder first, and the user's might hold a `db` or a `portal`.
     return Child("portal", portal_command(LOOPBACK, port), home, environment, home.run)
 
 
 def portal_command(host: str, port: int) -> list[str]:
-    argv = [sys.executable, "-P", "-m", "granian", "--interface=wsgi", "--no-ws", f"--host={host}"]
-    argv += [f"--port={port}", f"--blocking-threads={THREADS}", f"--workers-kill-timeout={WORKER_GRACE_S}"]
-    return [*argv, "portal.wsgi:application"]
+    # -P, for the working folder might hold a `db` or a `portal`.
+    return [sys.executable, "-P", "-m", "portal.server", host, str(port)]
 
 
 def portal_variables() -> Changes:

@@ -11,6 +11,7 @@ from rasterio.io import MemoryFile
 
 from hecore.maps.palette import RAIN
 from portal.exports import selection
+from portal.exports.delivery import deliver, sweep_abandoned_exports
 from tests.portal.replies import strict_json
 
 RAMP = np.arange(100 * 100, dtype=np.float32).reshape(100, 100)
@@ -137,3 +138,22 @@ def test_a_lost_file_fails_the_cut_and_leaves_no_file_behind(client, publish, tm
     for route in ("cut?", "cut?format=netcdf&", "animation?"):
         strict_json(client.get(f"/api/{route}domain=gulf"), 503)
     assert not list(scratch.iterdir())
+
+
+def test_a_cut_sweeps_up_after_a_killed_portal_and_spares_one_being_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    for name in ("hydroest-export-killed", "someone-else-s"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "export").write_bytes(b"half")
+    (tmp_path / "hydroest-export-link").symlink_to(tmp_path / "someone-else-s")
+
+    def write(path):
+        path.write_bytes(b"whole")
+        sweep_abandoned_exports()
+
+    reply = deliver(write, "cut.tif", "image/tiff")
+
+    assert b"".join(reply) == b"whole"
+    reply.close()
+    assert {path.name for path in tmp_path.iterdir()} == {"someone-else-s", "hydroest-export-link"}
+    assert (tmp_path / "someone-else-s" / "export").exists()
