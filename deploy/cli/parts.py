@@ -3,7 +3,6 @@
 import os
 import socket
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -72,7 +71,6 @@ def portal(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
     """Serve the portal alone, from HYDROEST_DATABASE_URL. It writes nothing, and migrates nothing."""
-    import portal as package
     from db.configuration_file import load_configuration
     from db.settings import Settings
     from db.store import ProductStore
@@ -89,6 +87,4 @@ def portal(
     ProductStore(settings.store_location)
     require_readable(catalogue)
     variables = {**stack_variables(settings, catalogue), **network_variables(settings.store_location)}
-    # Granian imports from its working folder first, and the user's might hold a `db` or a `portal`.
-    os.chdir(Path(package.__file__).parents[1])
     os.execve(sys.executable, argv, changed({**variables, **portal_variables()}))
