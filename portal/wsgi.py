@@ -23,7 +23,7 @@ if "xarray" not in sys.modules:
         del sys.modules["xarray"]
 
 application = get_wsgi_application()
-# Django has no database, cache or second set of routes here, and tending them is a noticeable share of a cached tile's time.
+# Django has no database, cache or second set of routes here, and tending them slows a cached tile.
 for signal in (request_started, request_finished):
     for receiver in (close_old_connections, reset_queries, close_caches, reset_urlconf):
         signal.disconnect(receiver)

@@ -154,7 +154,8 @@ class Gateway:
             held.callback(response.close)
             if environ["REQUEST_METHOD"] == "HEAD":
                 return reply
-            size_bytes, blocks, first = int(response.get("Content-Length", 0)), iter(response), []
+            size_bytes, blocks = int(response.get("Content-Length", 0)), iter(response)
+            first: list[bytes] = []
             if size_bytes <= LARGE_REPLY_BYTES:
                 first, size_bytes = _first_blocks(blocks)
                 if size_bytes <= LARGE_REPLY_BYTES:

@@ -117,7 +117,9 @@ def test_stalled_clients_of_every_kind_leave_the_map_answering_and_can_resume(ca
 
         portal.assert_map_answers(product)
         with catalogue.connect() as connection:
-            busy = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND state != 'idle'"
+            busy = (
+                "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND state != 'idle'"
+            )
             assert connection.exec_driver_sql(f"{busy} AND backend_type = 'client backend'").scalar() == 1
         for path in (cog, "/api/cut?domain=gulf", "/api/animation?domain=gulf"):
             refused = portal.client.get(path)
