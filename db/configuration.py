@@ -117,6 +117,8 @@ class Retention(Table):
     totals_days: Amount = 10
     superseded_hours: Amount = 6
     max_gb: Amount = 100
+    # Ours: several times what the defaults write between two runs of retention. 0 keeps no floor.
+    min_free_gb: float = Field(default=5, ge=0, le=100_000)
     runs_days: Amount = 7
     matches_days: Amount = 14
     matches_gb: Amount = 5

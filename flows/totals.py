@@ -15,6 +15,7 @@ from db.configuration_file import load_configuration
 from db.connection import catalogue
 from db.ledger import Entry, entries
 from db.publishing import Recipe, Slot, is_wanted
+from db.retention import was_removed
 from flows.domains import domain_named
 from flows.liveness import FLOW_PREFIX
 from flows.report import Report
@@ -23,7 +24,7 @@ from flows.total_making import make_total
 from flows.totals_plan import LONGEST_PERIOD, Coverage, hours_of, periods_ending, scans_of_hour
 from flows.workers import THIS_PROCESS, Workers
 from hecore.accumulation.timeline import observed_seconds
-from hecore.times import HOUR
+from hecore.times import HOUR, iso
 
 _METHOD_VERSION = 1
 _LEAST_LOOK_BACK_HOURS = 26
@@ -55,7 +56,9 @@ def _update(name: str, report: Report) -> None:
     look_back = max(math.ceil(configuration.schedule.catch_up_hours) + 2, _LEAST_LOOK_BACK_HOURS)
     ends = hours_of(datetime.now(UTC).replace(minute=0, second=0, microsecond=0), look_back)
     for algorithm in domain.algorithms:
-        publish_totals(name, algorithm, ends, report, follow_motion=domain.follow_motion, deadline=deadline)
+        publish_totals(
+            name, algorithm, ends, report, follow_motion=domain.follow_motion, deadline=deadline, live=True
+        )
 
 
 def publish_totals(
@@ -67,9 +70,13 @@ def publish_totals(
     follow_motion: bool = True,
     deadline: float = math.inf,
     workers: Workers = THIS_PROCESS,
+    live: bool = False,
 ) -> None:
-    """Every total with one of these ends, newest first, that the scans observe well enough."""
-    series, now = _Series(domain, algorithm, follow_motion, report, workers), datetime.now(UTC)
+    """Every total with one of these ends, newest first, that the scans observe well enough.
+
+    A `live` run remakes none that retention took, and makes none that would lack a part that retention took.
+    """
+    series, now = _Series(domain, algorithm, follow_motion, report, workers, live), datetime.now(UTC)
     for first in range(0, len(ends), _ENDS_AT_ONCE):
         some_ends = ends[first : first + _ENDS_AT_ONCE]
         rates, coverage = series.observed(some_ends)
@@ -92,16 +99,17 @@ class _Series:
     """One algorithm's totals. A longer one waits until its hours are made, while the workers go on to others."""
 
     def __init__(
-        self, domain: str, algorithm: str, follow_motion: bool, report: Report, workers: Workers
+        self, domain: str, algorithm: str, follow_motion: bool, report: Report, workers: Workers, live: bool
     ) -> None:
         self._domain, self._algorithm, self._report, self._workers = domain, algorithm, report, workers
         self._parameters = {"totals_version": _METHOD_VERSION, "follow_motion": follow_motion}
+        self._live, self._removed_scans = live, list[datetime]()
         self._asked, self._under_way = set[datetime](), set[datetime]()
         self._waiting = deque[tuple[datetime, int, list[datetime]]]()
 
     def observed(self, ends: Sequence[datetime]) -> tuple[list[Entry], Coverage]:
         span = min(ends) - LONGEST_PERIOD - 2 * HOUR, max(ends) + 2 * HOUR
-        rates = self._stored(0, *span)
+        rates, self._removed_scans = self._stored(0, *span), self._removed(0, *span)
         # An hour's sums outlast its rates.
         summed_s = {hour.time: _Rank(*hour.input_rank).observed_s for hour in self._stored(1, *span)}
         return rates, Coverage([rate.time for rate in rates], summed_s)
@@ -111,6 +119,8 @@ class _Series:
             return
         self._asked.add(end)
         start, needed = end - HOUR, scans_of_hour([rate.time for rate in near], end)
+        if self._lacks_a_removed_scan(end, near):
+            return
         if parts := [rate for rate in near if rate.time in needed]:
             within = sum(start <= scan <= end for scan in needed)
             self._make(end, 1, parts, _Rank(within, observed_seconds(needed, start, end), len(parts)))
@@ -124,12 +134,26 @@ class _Series:
         self._make_longer_ones()
         self._workers.finish()
 
+    def _lacks_a_removed_scan(self, end: datetime, near: list[Entry]) -> bool:
+        removed = self._removed_scans[Coverage(self._removed_scans).around(end)]
+        times = sorted([*removed, *(rate.time for rate in near)])
+        return bool(removed) and not set(removed).isdisjoint(scans_of_hour(times, end))
+
     def _make_longer_ones(self) -> None:
         while self._waiting and self._under_way.isdisjoint(self._waiting[0][2]):
             end, period_hours, ends = self._waiting.popleft()
-            if hours := [hour for hour in self._stored(1, ends[-1], end)[::-1] if hour.time in ends]:
+            if lost := self._removed(1, end - (period_hours - 1) * HOUR, end):
+                self._note_lost_hours(Slot(self._domain, self._algorithm, period_hours, end), lost)
+            elif hours := [hour for hour in self._stored(1, ends[-1], end)[::-1] if hour.time in ends]:
                 rank = _Rank(*map(sum, zip(*(hour.input_rank for hour in hours), strict=True)))
                 self._make(end, period_hours, hours, rank)
+
+    def _note_lost_hours(self, slot: Slot, lost: list[datetime]) -> None:
+        if not entries(catalogue(), slot.domain, slot.algorithm, slot.period_hours, slot.time, slot.time):
+            self._report.skipped.append(
+                f"{slot.domain} {slot.algorithm} {slot.period_hours}-hour total {iso(slot.time)}: {len(lost)} of "
+                f"its hours were removed: backfill {iso(lost[0] - HOUR)} to {iso(lost[-1])} to make it"
+            )
 
     def _make(self, end: datetime, period_hours: int, parts: list[Entry], rank: _Rank) -> None:
         def made(outcome: Report) -> None:
@@ -139,7 +163,7 @@ class _Series:
 
         slot = Slot(self._domain, self._algorithm, period_hours, end)
         recipe = Recipe(slot, self._parameters, parent_ids=tuple(part.id for part in parts), input_rank=rank)
-        if not is_wanted(catalogue(), recipe):
+        if not is_wanted(catalogue(), recipe) or (self._live and was_removed(catalogue(), recipe)):
             self._report.record(slot, None)
             return
         if period_hours == 1:
@@ -150,3 +174,10 @@ class _Series:
     def _stored(self, period_hours: int, first: datetime, last: datetime) -> list[Entry]:
         found = entries(catalogue(), self._domain, self._algorithm, period_hours, first, last)
         return [entry for entry in found if entry.removed_at is None]
+
+    def _removed(self, period_hours: int, first: datetime, last: datetime) -> list[datetime]:
+        """None for a backfill, which is asked to make what it can."""
+        if not self._live:
+            return []
+        found = entries(catalogue(), self._domain, self._algorithm, period_hours, first, last)
+        return [entry.time for entry in found if entry.removed_at is not None]

@@ -3,7 +3,7 @@
 import fcntl
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
@@ -63,6 +63,13 @@ class DownloadCache:
 
     def trim(self) -> None:
         """Sweep abandoned drafts, then remove the least recently used files down to the limit."""
+        self._remove(lambda held_bytes: held_bytes - self.limit_bytes)
+
+    def evict(self, wanted_bytes: int) -> int:
+        """Free so much for a disk that is short of room, if it is not in use. Returns the bytes freed."""
+        return self._remove(lambda held_bytes: wanted_bytes)
+
+    def _remove(self, excess_of: Callable[[int], int]) -> int:
         with self._locked():
             files = []
             for path in self.folder.iterdir():
@@ -72,13 +79,14 @@ class DownloadCache:
                     elif path.is_file():
                         status = path.stat()
                         files.append((status.st_mtime, status.st_size, path))
-            excess_bytes = sum(size for _, size, _ in files) - self.limit_bytes
+            excess_bytes, freed_bytes = excess_of(sum(size for _, size, _ in files)), 0
             for used_at, size, path in sorted(files):
                 # A use far in the future is a clock that was set back.
-                if excess_bytes > 0 and abs(time.time() - used_at) > IN_USE_S:
+                if freed_bytes < excess_bytes and abs(time.time() - used_at) > IN_USE_S:
                     path.unlink(missing_ok=True)
-                    excess_bytes -= size
+                    freed_bytes += size
             self._files_at_trim, self._trimmed_at_s, self._bytes_since_trim = len(files), time.monotonic(), 0
+        return freed_bytes
 
     def _trim_if_due(self) -> None:
         if (

@@ -5,9 +5,11 @@ from pathlib import Path
 import pytest
 
 from db import publishing
-from db.configuration import Retention
+from db.configuration import Configuration, Retention
+from db.disk import disk_problem
 from db.queries import find_product, lineage
-from db.retention import remove_expired
+from db.retention import Kind, evict, remove_expired
+from db.status import read_status
 from tests.catalogue_rows import publish_stand_in
 
 LONG_AGO = datetime(2018, 10, 9, 20, tzinfo=UTC)
@@ -66,3 +68,70 @@ def test_what_a_crash_left_is_swept_after_an_hour_and_no_stranger_s_file_is(
     assert len(files(store)) == len(before) + 2
     after(catalogue, store, minutes=70)
     assert files(store) == before
+
+
+EVERY = timedelta(minutes=30)
+
+
+@pytest.fixture
+def month(add, catalogue):
+    """Three of each kind, oldest first, of 1,000 bytes each. The hours were published first, and all two days ago."""
+    kinds = {"hours": 1, "rates": 0, "days": 24}
+    ids = {
+        name: [add(LONG_AGO + timedelta(days=day), period_hours=hours, size_bytes=1000) for day in range(3)]
+        for name, hours in kinds.items()
+    }
+    with catalogue.begin() as connection:
+        connection.exec_driver_sql("UPDATE products SET published_at = published_at - interval '2 days'")
+    return ids
+
+
+def kept(catalogue, month):
+    return {
+        name: [find_product(catalogue, id).removed_at is None for id in ids] for name, ids in month.items()
+    }
+
+
+def test_the_size_limit_spares_the_hourly_sums_and_the_newest_of_each_series(catalogue, store, month):
+    after(catalogue, store, Retention(max_gb=5000e-9))
+    newest = [False, False, True]
+    assert kept(catalogue, month) == {"hours": [True] * 3, "rates": newest, "days": newest}
+
+
+def test_the_floor_takes_longer_totals_then_rates_and_no_more_than_it_needs(catalogue, store, month):
+    eviction = evict(catalogue, store, 2500, EVERY, datetime.now(UTC))
+    assert kept(catalogue, month) == {
+        "hours": [True] * 3,
+        "rates": [False, True, True],
+        "days": [False, False, True],
+    }
+    assert str(eviction) == "longer totals (2, 0.00 GB), rates and layers (1, 0.00 GB)"
+    assert len(files(store)) == 12
+
+
+def test_a_disk_that_something_else_fills_costs_only_what_the_service_goes_on_writing(
+    catalogue, store, month, add
+):
+    def evicted():
+        return [each.kind for each in evict(catalogue, store, 10**9, EVERY, datetime.now(UTC)).evicted]
+
+    assert evicted() == []
+    taken = []
+    for minutes in range(9):
+        add(datetime.now(UTC) + timedelta(minutes=minutes), size_bytes=1000)
+        taken += evicted()
+        assert evicted() == []
+    assert taken == [Kind.LONGER_TOTALS] * 2 + [Kind.RATES_AND_LAYERS] * 3 + [Kind.HOURLY_SUMS] * 2
+    assert len(files(store)) == 2 * (9 + 2)
+
+
+def test_status_names_a_disk_that_is_under_its_floor_or_held_at_it(catalogue, store, month, monkeypatch):
+    def problem(free_gb):
+        monkeypatch.setattr("db.disk.free_bytes", lambda folder: free_gb * 1e9)
+        return disk_problem(catalogue, Configuration(), datetime.now(UTC))
+
+    assert problem(5.1) is None
+    assert problem(4.2).startswith("the disk has 4.2 GB free, under the 5 GB of retention.min_free_gb: ")
+    assert problem(4.2) in read_status(catalogue, Configuration(), datetime.now(UTC)).problems
+    evict(catalogue, store, 2000, EVERY, datetime.now(UTC))
+    assert "2 products were evicted in the last day" in problem(5.1) and problem(20) is None

@@ -3,14 +3,17 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 import rasterio
+from sqlalchemy import func, update
 
 from db.configuration import Retention
 from db.queries import lineage
 from db.retention import remove_expired
+from db.tables import Product
 from flows.backfill import backfill
 from flows.ingest import ingest_folder
 from flows.rates import update_rates
 from flows.totals import update_totals
+from hecore.times import iso
 from tests.command_line import assert_refused, run_hydroest
 from tests.weather import HOUR, MINUTE, PLACE, scan_file
 
@@ -53,9 +56,41 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     [renewed] = live.products(period_hours=3, start=END, end=END)
     assert value_at_place(store, renewed.store_key) == pytest.approx(2.75 * rate_mm_h, rel=1e-3)
 
+    def remove(*conditions):
+        with catalogue.begin() as connection:
+            connection.execute(update(Product).where(*conditions).values(removed_at=func.now()))
+
+    # What was evicted is not made again, from the same parts or from fewer, though they would suffice.
+    remove(Product.period_hours == 3)
+    assert not live.run(update_totals, "east").published
+    remove(Product.period_hours == 1, Product.time == END)
+    remove(Product.period_hours == 0, Product.time == END - 15 * MINUTE)
+    assert not live.run(update_rates, "east").published
+    assert not live.run(update_totals, "east").published
+
     # Rates that retention has taken do not make a poorer total replace it.
     remove_expired(catalogue, store, Retention(), datetime.now(UTC) + timedelta(days=4))
     assert not live.run(update_totals, "east").published
+
+
+def test_no_new_total_is_made_without_an_hour_that_was_evicted(live, noaa, catalogue, tmp_path):
+    live.configure("[schedule]\ncatch_up_hours = 10")
+    for minutes in range(120, 361, 30):
+        noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
+    live.run(update_rates, "east")
+    live.run(update_totals, "east")
+    with catalogue.begin() as connection:
+        evicted = update(Product).filter_by(period_hours=1, time=END - 5 * HOUR)
+        assert connection.execute(evicted.values(removed_at=func.now())).rowcount == 1
+    for minutes in (90, 60, 30, 0):
+        noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
+    live.run(update_rates, "east")
+    # Five hours of the six would be enough for a total, and it would miss that hour's rain.
+    report = live.run(update_totals, "east")
+    assert live.products(period_hours=3, start=END, end=END) and not live.products(
+        period_hours=6, start=END, end=END
+    )
+    assert any(f"6-hour total {iso(END)}: 1 of its hours were removed" in line for line in report.skipped)
 
 
 def test_a_backfill_beside_removed_rates_does_not_replace_a_good_hour(live, noaa, catalogue, store, tmp_path):
