@@ -7,6 +7,8 @@ from uuid import UUID, uuid4
 
 from db.configuration import Configuration, Domain
 from db.store import product_store
+from flows.capacity import cache_gb
+from flows.domains import require_in_view
 from flows.forecasts import ScanForecasts, download_cache
 from flows.inputs import InputFile
 from flows.sources.cache import DownloadCache
@@ -49,11 +51,14 @@ class Assignment:
         live: bool,
         workers: Workers = THIS_PROCESS,
     ) -> "Assignment":
+        require_in_view(domain)
         terrain = None
         if domain.dem is not None:
             file = InputFile.local(domain.dem)
             terrain = Terrain(file, file.sha256(), workers.lend(domain.dem))
-        return cls(name, domain, Configuration.model_construct(sources=configuration.sources), terrain, live)
+        # The cache is shared, so its size depends on all the domains, which are not passed on.
+        sources = configuration.sources.model_copy(update={"cache_gb": cache_gb(configuration)})
+        return cls(name, domain, Configuration.model_construct(sources=sources), terrain, live)
 
     @property
     def sources(self) -> Sources:

@@ -1,6 +1,9 @@
 """Check the configured domains against what the science can do."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from db.configuration import HIMAWARI, Configuration, Domain
 from db.configuration_file import configuration_path, load_configuration
@@ -18,15 +21,20 @@ _GOES_SERVES_DEG = 60.0
 _POSITIONS = {16: "east", 19: "east", 17: "west", 18: "west"}
 # Roughly, by the satellite's longitude.
 _CONUS_AREAS = {-75.0: Box.between(-135, 14, -58, 54), -137.0: Box.between(-178, 14, -96, 54)}
+# Exactly: the outer scan angles of its 2500 by 1500 pixels, as its files give them.
+_CONUS_X_RAD = {-75.0: (-0.101360, 0.038640), -137.0: (-0.070000, 0.070000)}
+_CONUS_Y_RAD = (0.044240, 0.128240)
+# This far from the point under the satellite, the view angle is the 80° beyond which there is no rate.
+_RATES_END_DEG = 71.4
+_WHOLE_DISK = {"sector": "full-disk"}
+_SAMPLES = 200
 
 
 def checked_configuration() -> Configuration:
     configuration = load_configuration()
     for name, domain in configuration.domains.items():
         try:
-            for algorithm in domain.algorithms:
-                algorithm_named(algorithm)
-            _require_methods(domain)
+            require_algorithms(domain)
             require_in_view(domain)
             require_reader(domain)
             if domain.dem is not None:
@@ -69,12 +77,104 @@ def nearer_position(box: Box) -> str:
     return min(apart_deg, key=apart_deg.__getitem__)
 
 
+class View(NamedTuple):
+    """How much of a box its sector holds. With `is_swapped`, latitude first would make far more sense."""
+
+    share: float
+    is_swapped: bool
+    sentence: str
+
+
+def view_of_box(domain: Domain) -> View | None:
+    """None without a box. A mesoscale sector moves, and counts as its whole disk."""
+    try:
+        box = box_of(domain)
+    except InputError as error:
+        raise InputError(f"{error}{_swap_advice(domain, None)}") from None
+    if box is None:
+        return None
+    share, advice = _share_seen(domain, box), _swap_advice(domain, box)
+    series = "" if domain.satellite == HIMAWARI else "GOES-"
+    viewer = f"{series}{str(domain.satellite).title()}" + "'s CONUS sector" * (domain.sector == "conus")
+    if not share:
+        return View(
+            0, bool(advice), f"{viewer} cannot see the box {box}{advice or _better_view(domain, box, 0)}"
+        )
+    amount = "all" if share == 1 else f"{min(max(share, 0.01), 0.99):.0%}"
+    slant = ", at a steep slant" * bool(advice)
+    sentence = f"{viewer} sees {amount} of the box {box}{slant}{advice or _better_view(domain, box, share)}"
+    return View(share, bool(advice), sentence)
+
+
 def require_in_view(domain: Domain) -> None:
-    if (box := box_of(domain)) is not None:
-        lat_deg, lon_deg = np.linspace(box.south, box.north, 50), np.linspace(box.west, box.east, 50)
-        if np.isnan(angles_of(Projection(_longitude_deg(domain)), lat_deg, lon_deg)[0]).all():
-            series = "" if domain.satellite == HIMAWARI else "GOES-"
-            raise InputError(f"{series}{str(domain.satellite).title()} cannot see the box {box}")
+    if (view := view_of_box(domain)) and not view.share:
+        raise InputError(view.sentence)
+
+
+def view_warnings(configuration: Configuration) -> list[str]:
+    views = {name: view_of_box(domain) for name, domain in configuration.domains.items()}
+    return [
+        f"domains.{name}: {view.sentence}"
+        for name, view in views.items()
+        if view and (view.share < 1 or view.is_swapped)
+    ]
+
+
+def square_degrees_seen(domain: Domain) -> float:
+    """A product's size follows this, because the lattice is even in degrees."""
+    area = area_of(domain)
+    return float(_seen(domain, *_samples(area)).mean()) * (area.east - area.west) * (area.north - area.south)
+
+
+def _samples(box: Box) -> tuple[NDArray, NDArray]:
+    middles = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    return box.south + middles * (box.north - box.south), box.west + middles * (box.east - box.west)
+
+
+def _seen(domain: Domain, lat_deg: NDArray, lon_deg: NDArray) -> NDArray:
+    if domain.sector != "conus":
+        return _arcs_deg(domain, lat_deg, lon_deg) < _RATES_END_DEG
+    y_rad, x_rad = angles_of(Projection(_longitude_deg(domain)), lat_deg, lon_deg)
+    (west, east), (south, north) = _CONUS_X_RAD[_longitude_deg(domain)], _CONUS_Y_RAD
+    return (west <= x_rad) & (x_rad <= east) & (south <= y_rad) & (y_rad <= north)
+
+
+def _share_seen(domain: Domain, box: Box) -> float:
+    lat_deg, lon_deg = _samples(box)
+    seen = _seen(domain, lat_deg, lon_deg)
+    return 1.0 if seen.all() else float(np.average(seen.mean(axis=1), weights=np.cos(np.radians(lat_deg))))
+
+
+def _is_well_placed(domain: Domain, box: Box) -> bool:
+    """Whether most of it is on the satellite's disk, and away from the limb."""
+    return bool(np.median(_arcs_deg(domain, *_samples(box))) < _GOES_SERVES_DEG)
+
+
+def _arcs_deg(domain: Domain, lat_deg: NDArray, lon_deg: NDArray) -> NDArray:
+    """From the point under the satellite, latitudes by longitudes."""
+    cosines = np.outer(np.cos(np.radians(lat_deg)), np.cos(np.radians(lon_deg - _longitude_deg(domain))))
+    return np.degrees(np.arccos(cosines))
+
+
+def _swap_advice(domain: Domain, box: Box | None) -> str:
+    """`box` is None if the numbers make none as they stand."""
+    assert domain.box is not None
+    south, west, north, east = domain.box
+    try:
+        swapped = Box.parse(f"{west},{south},{east},{north}")
+    except InputError:
+        return ""
+    if not _is_well_placed(domain, swapped) or (box and _is_well_placed(domain, box)):
+        return ""
+    return f": did you give latitude first? Then write box = [{west:g}, {south:g}, {east:g}, {north:g}]"
+
+
+def _better_view(domain: Domain, box: Box, share: float) -> str:
+    for changes in (_WHOLE_DISK, _WHOLE_DISK | {"satellite": nearer_position(box)}):
+        if _share_seen(domain.model_copy(update=changes), box) > share:
+            news = (f'{key} = "{value}"' for key, value in changes.items() if getattr(domain, key) != value)
+            return f": set {' and '.join(news)}"
+    return ""
 
 
 def require_reader(domain: Domain) -> None:
@@ -82,7 +182,9 @@ def require_reader(domain: Domain) -> None:
         raise SetupError(f"Himawari's files need satpy: {INSTALL}")
 
 
-def _require_methods(domain: Domain) -> None:
+def require_algorithms(domain: Domain) -> None:
+    for algorithm in domain.algorithms:
+        algorithm_named(algorithm)
     if calibrated := [name for name, interval in domain.recalibrate.items() if interval != "never"]:
         from hecore.calibration.methods import method_named
 

@@ -11,6 +11,7 @@ from db.connection import catalogue
 from db.ledger import record_check
 from db.settings import Settings
 from db.status import GFS_SOURCE
+from flows.capacity import cache_gb
 from flows.liveness import FLOW_PREFIX
 from flows.report import Report
 from flows.runs import reported
@@ -30,7 +31,7 @@ _SEARCHED_HOURS = 3
 
 
 def download_cache(configuration: Configuration) -> DownloadCache:
-    return DownloadCache(Settings().downloads, round(configuration.sources.cache_gb * 1e9))
+    return DownloadCache(Settings().downloads, round(cache_gb(configuration) * 1e9))
 
 
 class ScanForecasts:
