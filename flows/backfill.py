@@ -20,6 +20,7 @@ from flows.catch_up import CatchUp
 from flows.liveness import FLOW_PREFIX
 from flows.mosaics import publish_mosaics
 from flows.report import Report
+from flows.retention import require_room
 from flows.runs import reported
 from flows.scan_making import make_scan
 from flows.scans import awaiting_line
@@ -129,6 +130,7 @@ def _backfill_rates(
         logger.info("%s: %3.0f%%, %s", name, percent_at(time), iso(time))
 
     for first, last in _pieces(start, end, HOUR):
+        require_room()
         listing = catch_up.listing(first, last)
         wanted = catch_up.wanted(listing, first, retry_set_aside=True)
         listed = sum(scan.start >= first for scan in listing)

@@ -9,6 +9,7 @@ from db.configuration import Domain
 from db.connection import catalogue
 from db.ledger import Entry, entries
 from db.publishing import Recipe, Slot, is_wanted
+from db.retention import was_removed
 from db.store import product_store
 from flows.publication import publish_raster
 from flows.report import Report
@@ -23,7 +24,14 @@ _METHOD_VERSION = 1
 
 
 def publish_mosaics(
-    name: str, domain: Domain, start: datetime, end: datetime, report: Report, workers: Workers = THIS_PROCESS
+    name: str,
+    domain: Domain,
+    start: datetime,
+    end: datetime,
+    report: Report,
+    workers: Workers = THIS_PROCESS,
+    *,
+    live: bool = False,
 ) -> None:
     """Newest first. A part that is missing is waited for briefly, and added in a new version if it comes."""
     epoch, now = datetime(2000, 1, 1, tzinfo=UTC), datetime.now(UTC)
@@ -46,7 +54,7 @@ def publish_mosaics(
                 recipe = Recipe(
                     slot, {"mosaic_version": _METHOD_VERSION}, parent_ids=ids, input_rank=(len(ids),)
                 )
-                if is_wanted(catalogue(), recipe):
+                if is_wanted(catalogue(), recipe) and not (live and was_removed(catalogue(), recipe)):
                     title = f"blend {algorithm} {time:%Y-%m-%d %H:%MZ}"
                     workers.submit("mosaic", title, partial(make_mosaic, recipe, parts), report.add)
                 else:

@@ -40,7 +40,7 @@ def _update(name: str, retry_set_aside: bool, report: Report) -> None:
     domain, now = domain_named(configuration, name), datetime.now(UTC)
     start = now - timedelta(hours=configuration.schedule.catch_up_hours)
     if domain.mosaic:
-        publish_mosaics(name, domain, start, now, report)
+        publish_mosaics(name, domain, start, now, report, live=True)
         return
     assignment = Assignment.of(configuration, name, domain, live=True)
     catch_up, tried = CatchUp(assignment), set[datetime]()

@@ -191,3 +191,6 @@ def test_a_mosaic_is_renewed_when_its_other_part_comes(live, noaa, catalogue, tm
         assert not live.run(update_rates, "both").failed
         [blend] = live.products(domain="both")
         assert blend.version == len(lineage(catalogue, blend).parents) == version and blend.max_value > 0
+    with catalogue.begin() as connection:
+        connection.exec_driver_sql("UPDATE products SET removed_at = now() WHERE domain != 'west'")
+    assert not live.run(update_rates, "both").published  # from the one part that retention left
