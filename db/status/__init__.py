@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from db.calibration_status import WITHOUT_DEFAULTS, CalibrationStatus, calibration_status
 from db.configuration import Configuration
+from db.disk import disk_problem
 from db.status.failures import FailureStatus, recent_failures
 from db.status.series import SeriesStatus, series_problems, series_status
 from db.status.sources import (
@@ -66,6 +67,7 @@ def read_status(engine: Engine, configuration: Configuration, now: datetime) -> 
     problems = list(source_problems(sources, configuration, now))
     for series in products:
         problems += series_problems(series, calibrations.get((series.domain, series.algorithm)))
+    problems += filter(None, [disk_problem(engine, configuration, now)])
     problems += _stale_calibrations(calibrations, configuration, now)
     problems += [f"{each.subject} failed: {each.reason}" for each in failures if "://" not in each.subject]
     return Status(

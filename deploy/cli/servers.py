@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from deploy.cli.jobs import run_ingest
+from deploy.cli.messages import say_warning
 from deploy.cli.parts import WORKER
 
 if TYPE_CHECKING:
@@ -45,9 +46,12 @@ def up(
     """Run the service, live from NOAA's open buckets, until Ctrl-C."""
     from db.configuration_file import configuration_path
     from deploy.stack import started
-    from flows.domains import checked_configuration
+    from flows.capacity import capacity_warnings
+    from flows.domains import checked_configuration, view_warnings
 
-    domains = checked_configuration().domains
+    domains = (configuration := checked_configuration()).domains
+    for warning in view_warnings(configuration) + capacity_warnings(configuration) if schedule else []:
+        say_warning(warning)
     with started(port=port, prefect_port=prefect_port) as stack:
         if schedule:
             stack.add_child("worker", WORKER)
