@@ -13,6 +13,8 @@ ALLOWED_HOSTS = os.environ.get("HYDROEST_ALLOWED_HOSTS", "").replace(",", " ").s
     "[::1]",
 ]
 PREFECT_UI_URL = os.environ.get("HYDROEST_PREFECT_UI_URL", "").rstrip("/")
+# Where the stack itself reaches Prefect, which visitors from elsewhere cannot.
+LOCAL_PREFECT_UI_URL = os.environ.get("HYDROEST_LOCAL_PREFECT_UI_URL", "")
 
 _serving = ServingSettings.read()
 PROXIES, LIMIT_LOOPBACK = _serving.proxies, _serving.limit_loopback

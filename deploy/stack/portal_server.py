@@ -2,6 +2,7 @@
 
 import os
 import sys
+from urllib.parse import urlsplit
 
 from sqlalchemy import URL
 
@@ -19,10 +20,18 @@ def portal_server(home: Home, reader: URL, port: int, prefect_ui_url: str) -> Ch
             "HYDROEST_HOME": str(home.root),
             "HYDROEST_DATABASE_URL": spelled(reader),
             "HYDROEST_SECRET_KEY": home.secret("portal-key"),
-            "HYDROEST_PREFECT_UI_URL": prefect_ui_url,
+            **_prefect_addresses(prefect_ui_url),
         }
     )
     return Child("portal", portal_command(LOOPBACK, port), home, environment, home.run)
+
+
+def _prefect_addresses(ui_url: str) -> Changes:
+    """Only an address that the operator chose is for the public, and not one that follows from the API's."""
+    api, ui = urlsplit(os.environ.get("PREFECT_API_URL", f"{ui_url}/api")), urlsplit(ui_url)
+    is_chosen = (api.scheme, api.hostname, api.port) != (ui.scheme, ui.hostname, ui.port)
+    public = os.environ.get("HYDROEST_PREFECT_UI_URL") or (ui_url if is_chosen else None)
+    return {"HYDROEST_PREFECT_UI_URL": public, "HYDROEST_LOCAL_PREFECT_UI_URL": ui_url}
 
 
 def portal_command(host: str, port: int) -> list[str]:

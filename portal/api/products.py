@@ -53,7 +53,7 @@ def list_products(request: HttpRequest, listing: Query[Listing]) -> ProductPage:
 @router.get("/{product_id}", response=ProductDetail)
 def get_product(request: HttpRequest, product_id: str) -> ProductDetail:
     """One product and its lineage."""
-    return ProductDetail.read(read_only_catalogue(), known_product(product_id))
+    return ProductDetail.read(read_only_catalogue(), known_product(product_id), request)
 
 
 @router.get("/{product_id}/point", response=Reading)

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Annotated, Any, Self
 from uuid import UUID
 
-from django.conf import settings
+from django.http import HttpRequest
 from django.urls import reverse
 from pydantic import AfterValidator, BaseModel, Field
 from sqlalchemy import Engine
@@ -14,9 +14,12 @@ from db.queries import lineage
 from db.tables import CalibrationRow, Product
 from portal.labels import product_title, series_key
 from portal.rasters.tile import tile_url
+from portal.redaction import public_name, public_values
+from portal.run_links import run_link
 
 # PostgreSQL can hold NaN and infinity, and JSON cannot.
 Amount = Annotated[float | None, AfterValidator(lambda value: value if math.isfinite(value or 0) else None)]
+PublicValues = Annotated[dict[str, Any], AfterValidator(public_values)]
 
 
 class ProductSummary(BaseModel):
@@ -64,11 +67,13 @@ class ProductSummary(BaseModel):
 
 class SourceFile(BaseModel):
     role: str
-    uri: str
+    uri: Annotated[str, AfterValidator(public_name)] = Field(
+        description="An `s3://` address, or else only the file's name."
+    )
     size_bytes: int
     sha256: str
     kind: str
-    details: dict[str, Any]
+    details: PublicValues
 
 
 class Parent(ProductSummary):
@@ -78,8 +83,8 @@ class Parent(ProductSummary):
 class Calibration(BaseModel):
     id: int
     version: int
-    fitted_on: dict[str, Any]
-    held_out: dict[str, Any] = Field(
+    fitted_on: PublicValues
+    held_out: PublicValues = Field(
         description="Its skill on times that the fit did not see. Empty if there were none."
     )
     page_url: str = Field(description="It lists the matched files.")
@@ -97,11 +102,11 @@ class ProductDetail(ProductSummary):
     mean_value: Amount
     valid_cells: int
     size_bytes: int = Field(description="Of both files.")
-    parameters: dict[str, Any]
+    parameters: PublicValues
     code_version: str
     flow_run_id: UUID
     flow_run_url: str | None = Field(
-        description="The run in Prefect's UI, if the portal knows where that is."
+        description="The run in Prefect's UI, if this visitor can reach that and the run is still kept."
     )
     sources: list[SourceFile]
     parents: list[Parent]
@@ -109,12 +114,11 @@ class ProductDetail(ProductSummary):
     versions: list[ProductSummary] = Field(description="Every version of this slot, newest first.")
 
     @classmethod
-    def read(cls, engine: Engine, product: Product) -> Self:
+    def read(cls, engine: Engine, product: Product, request: HttpRequest | None = None) -> Self:
         found = lineage(engine, product)
-        prefect_url = settings.PREFECT_UI_URL
         return cls.of(
             product,
-            flow_run_url=f"{prefect_url}/runs/flow-run/{product.flow_run_id}" if prefect_url else None,
+            flow_run_url=run_link(request, product) if request else None,
             sources=[SourceFile.model_validate({**vars(file), "role": role}) for role, file in found.sources],
             parents=[Parent.of(parent, role=role) for role, parent in found.parents],
             calibration=Calibration.of(found.calibration) if found.calibration else None,

@@ -2,6 +2,7 @@
 
 from portal.exports.selection import Selection
 from portal.labels import CAUTION, stamp
+from portal.redaction import public_text
 
 
 def provenance(selection: Selection) -> dict[str, str]:
@@ -26,4 +27,4 @@ def provenance(selection: Selection) -> dict[str, str]:
         facts["comment"] += " The quality layer says how much of each total's period was observed."
     if products[0].period_hours > 1:
         facts["comment"] += " The periods of these totals may overlap: do not add them up."
-    return {name: fact for name, fact in facts.items() if fact}
+    return {name: public_text(fact) for name, fact in facts.items() if fact}

@@ -1,9 +1,8 @@
 """Numbers as the pages spell them. What is undefined is a dash, and never 0."""
 
-import re
-from urllib.parse import unquote, urlsplit
-
 from django import template
+
+from portal.redaction import public_name, public_text
 
 register = template.Library()
 _DASH = "\N{EN DASH}"
@@ -38,10 +37,5 @@ def duration(seconds: object) -> str:
     return f"{max(seconds, 0) / size:.0f}\N{NO-BREAK SPACE}{name}"
 
 
-@register.filter
-def public_name(uri: str) -> str:
-    """An object in a bucket keeps its address. Any other file has only its name: its folders and host are private."""
-    if uri.startswith("s3://"):
-        return uri
-    path = unquote(urlsplit(uri).path) if re.match(r"(file|https?)://[^\[\]]*$", uri) else uri
-    return re.split(r"[/\\]", path.rstrip("/"))[-1]
+register.filter(public_name)
+register.filter(public_text)

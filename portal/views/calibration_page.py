@@ -3,6 +3,7 @@
 import json
 import math
 from http import HTTPStatus
+from typing import Any
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
@@ -13,6 +14,7 @@ from db.calibrations import matched_files
 from db.store import product_store
 from db.tables import CalibrationRow
 from portal.lookup import known_calibration, read_only_catalogue
+from portal.redaction import public_values
 from portal.refusals import DamagedProduct, Refusal, WrongParameter
 from portal.skill.names import algorithm_title
 
@@ -42,7 +44,12 @@ def show(request: HttpRequest, calibration_id: str) -> HttpResponse:
 @require_safe
 def file(request: HttpRequest, calibration_id: str) -> HttpResponse:
     row = known_calibration(calibration_id)
-    return HttpResponse(_contents(row, row.store_key), content_type="application/json")
+    contents = _contents(row, row.store_key)
+    stored = _parsed(row, contents)
+    # One that was fitted elsewhere may name its files by their paths. Any other is sent byte for byte.
+    if json.dumps(shown := public_values(stored)) != json.dumps(stored):
+        contents = json.dumps(shown, indent=2).encode()
+    return HttpResponse(contents, content_type="application/json")
 
 
 @require_safe
@@ -61,11 +68,18 @@ def _contents(row: CalibrationRow, key: str) -> bytes:
     return b"".join(product_store().chunks(key))
 
 
+def _parsed(row: CalibrationRow, contents: bytes) -> Any:
+    try:
+        return json.loads(contents)
+    except ValueError as error:
+        raise DamagedProduct(f"{row.store_key} is not a calibration") from error
+
+
 def _findings(row: CalibrationRow) -> list[dict]:
     """Each as a title, headings and rows of cells."""
     try:
-        findings = json.loads(_contents(row, row.store_key))["findings"]
-    except (ValueError, KeyError, TypeError) as error:
+        findings = public_values(_parsed(row, _contents(row, row.store_key))["findings"])
+    except (KeyError, TypeError) as error:
         raise DamagedProduct(f"{row.store_key} is not a calibration") from error
     tables = []
     for finding in findings:

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import re
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
@@ -18,18 +17,16 @@ from portal.api.schemas import ProductDetail
 from portal.labels import adjustments, extent
 from portal.lookup import known_product, read_only_catalogue
 from portal.rasters.quality_shares import Shares, quality_shares
-from portal.templatetags.figures import public_name
 
 log = logging.getLogger(__name__)
 
 SHOWN_ABOVE = {"adjustments", "algorithm_title", "start_time", "end_time", "simulated", "units"}
-_PATH = re.compile(r'(?:file://|(?<![^\s"=,]))/[^",]*/[^",]*')
 
 
 @require_safe
 def show(request: HttpRequest, product_id: str) -> HttpResponse:
     row = known_product(product_id)
-    product = ProductDetail.read(read_only_catalogue(), row)
+    product = ProductDetail.read(read_only_catalogue(), row, request)
     context = {
         "product": product,
         "extent": extent(row),
@@ -40,7 +37,7 @@ def show(request: HttpRequest, product_id: str) -> HttpResponse:
         ),
         "adjustments": adjustments(row),
         "parameters": _spelled_out(
-            {name: value for name, value in row.parameters.items() if name not in SHOWN_ABOVE}
+            {name: value for name, value in product.parameters.items() if name not in SHOWN_ABOVE}
         ),
         "sources": [(source, _spelled_out(source.details)) for source in product.sources],
     }
@@ -65,7 +62,7 @@ def _spelled_out(values: Mapping[str, Any], prefix: str = "") -> list[tuple[str,
         if isinstance(value, dict) and value:
             rows += _spelled_out(value, f"{prefix}{name}.")
         else:
-            rows.append((prefix + name, _PATH.sub(lambda path: public_name(path[0]), _as_text(value))))
+            rows.append((prefix + name, _as_text(value)))
     return rows
 
 

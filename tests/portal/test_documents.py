@@ -95,4 +95,4 @@ def test_a_page_names_a_local_file_and_not_its_folders(client, publish):
     page = words(client, f"/products/{product}")
 
     assert "private" not in page and all(name in page for name in ("my scan.nc", "dem.tif", "in mm/h"))
-    assert client.get(f"/api/products/{product}").json()["sources"][0]["uri"] == scan.uri
+    assert client.get(f"/api/products/{product}").json()["sources"][0]["uri"] == "my scan.nc"
