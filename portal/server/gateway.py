@@ -5,6 +5,7 @@ The libraries' adapters keep a thread until the client has the last byte, and Dj
 reads a streamed file whole into memory.
 """
 
+import asyncio
 import json
 import logging
 import sys
@@ -107,6 +108,9 @@ class Gateway:
                 await self._send_blocks(reply, reply.blocks, send, connection)
         except NoRoom as reason:
             await _send_whole(_busy(str(reason)), send)
+        except asyncio.CancelledError:
+            # The portal is stopping. Uvicorn would log a traceback for each paused download.
+            connection.drop()
 
     async def _answer(self, scope: Message, receive: Callable, connection: Connection) -> Reply | None:
         """None if the client has gone."""

@@ -36,7 +36,7 @@ QUERIES = {
     r"^/api/(point|area|cut|animation|layers|trust|series/timeline)$": "domain=east",
     r"^/api/(trust|series/timeline)$": "algorithm=he",
     r"^/api/layers$": "kind=infrared",
-    r"^/api/area$": "polygon=POLYGON((-70 19,-69 19,-69 20,-70 20,-70 19))",
+    r"^/api/area$": "polygon=-70,19;-69,20;-70,20",
     r"^/api/places$": "q=lima",
 }
 

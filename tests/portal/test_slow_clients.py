@@ -71,7 +71,8 @@ def serving(folder, open_files=None, **settings):
     if open_files:
         argv = ["sh", "-c", f'ulimit -Sn {open_files} && exec "$@"', "sh", *argv]
     child = Child("portal", argv, home, {**os.environ, **variables, "TMPDIR": str(folder / "tmp")})
-    with Supervisor() as supervisor, ExitStack() as held:
+    # The portal is stopped first, with its slow clients still there.
+    with ExitStack() as held, Supervisor() as supervisor:
         supervisor.start(child)
         child.wait_until(lambda: is_healthy(f"{http_url(port)}/healthz"))
         yield Portal(port, held, child)
@@ -167,6 +168,8 @@ def test_from_a_bucket_a_stopped_client_is_dropped_and_a_slow_one_gets_all(
         part = short.value.partial
         rest = portal.client.get(cog, headers={"range": f"bytes={len(part)}-"})
         assert digest(part + rest.content) == digest(whole)
+
+        assert portal.begin(cog).status == 200
 
         # What another server would see to.
         assert portal.client.post("/stac/search", content=iter([b"{", b"}"])).status_code == 200
