@@ -6,12 +6,15 @@ import httpx
 import pytest
 from prefect import flow, get_client
 from prefect.artifacts import create_markdown_artifact
+from prefect.client.schemas.actions import DeploymentUpdate, WorkPoolUpdate
+from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Pending, Running
+from prefect.workers.process import ProcessWorker
 
 from db.configuration import Configuration
 from flows import janitor
-from flows.deployments import deploy
+from flows.deployments import JOB_TEMPLATE, deploy
 from flows.janitor import our_flows, tidy_up
 from flows.liveness import alive
 from flows.retention import apply_retention, delete_runs
@@ -55,6 +58,7 @@ def test_schedules_are_in_utc_with_typed_parameters_and_one_run_at_a_time(client
     assert client.read_work_pool("hydroest").type == "process"
     assert zones == ["UTC"] * 8
     assert {deployment.global_concurrency_limit.limit for deployment in deployments.values()} == {1}
+    assert deployments["backfill"].entrypoint == "flows.backfill.backfill"
     assert deployments["backfill"].parameter_openapi_schema["properties"]["start"]["format"] == "date-time"
 
 
@@ -71,6 +75,51 @@ def test_either_kind_of_pause_survives_a_restart_and_a_removed_domain_goes(clien
     assert after["rates-east"].paused and not after["gfs"].schedules[0].active
     assert not after["totals-east"].paused and after["totals-east"].schedules[0].active
     assert "rates-west" not in after
+
+
+def test_a_restart_keeps_what_an_operator_set_and_says_what_it_cannot_keep(client, caplog):
+    before = deployed(client, Configuration())
+    rates, gfs, watch, retention = (before[name] for name in ("rates-east", "gfs", "watch", "retention"))
+    nightly = CronSchedule(cron="0 3 * * *")
+    client.create_deployment_schedules(rates.id, [(nightly, False)], parameters={"retry_set_aside": True})
+    client.create_deployment_schedules(before["mrms-period"].id, [(nightly, True)], slug="nightly")
+    client.update_deployment_schedule(gfs.id, gfs.schedules[0].id, schedule=IntervalSchedule(interval=77))
+    # As the first release left it, with no slug, and paused.
+    client.delete_deployment_schedule(watch.id, watch.schedules[0].id)
+    client.create_deployment_schedules(watch.id, [(nightly, True), (watch.schedules[0].schedule, False)])
+    notes = {"tags": ["ours"], "description": "Ask first", "parameters": {"domain": "east"}}
+    client.update_deployment(before["backfill"].id, DeploymentUpdate(**notes))
+    client.create_deployment(rates.flow_id, "rates-copy", parameters={"domain": "east"})
+    foreign = {"entrypoint": "os.system", "job_variables": {"command": "true"}, "concurrency_limit": 5}
+    client.update_deployment(retention.id, DeploymentUpdate(**foreign, pull_steps=[{"os.system": {}}]))
+    template = ProcessWorker.get_default_base_job_template()
+    client.update_work_pool("hydroest", WorkPoolUpdate(base_job_template=template))
+    caplog.clear()
+
+    after = deployed(client, Configuration(schedule={"poll_seconds": 30}))
+
+    def timings(name):
+        return {
+            getattr(each.schedule, "cron", None) or each.schedule.interval.total_seconds(): each.active
+            for each in after[name].schedules
+        }
+
+    assert timings("rates-east") == {30: True, nightly.cron: False}
+    assert {"retry_set_aside": True} in [each.parameters for each in after["rates-east"].schedules]
+    assert timings("mrms-period") == {nightly.cron: True}
+    assert timings("gfs") == {77: True}
+    assert timings("watch") == {150: False, nightly.cron: True}
+    assert after["backfill"].model_dump(include=set(notes)) == notes
+    assert "rates-copy" in after
+    reset = after["retention"]
+    assert (reset.entrypoint, reset.job_variables, reset.pull_steps) == (retention.entrypoint, {}, [])
+    assert reset.global_concurrency_limit.limit == 1
+    assert client.read_work_pool("hydroest").base_job_template == JOB_TEMPLATE
+    assert [record.message for record in caplog.records if record.name == "flows.deployments"] == [
+        "Replacing the job template of the work pool hydroest: the worker ignores it",
+        "Resetting what was changed in the deployment retention: "
+        "concurrency limit, job variables, entrypoint, source of code",
+    ]
 
 
 def test_a_dead_or_hung_run_gives_up_its_slot_and_a_living_one_is_left_alone(client, monkeypatch):
@@ -111,7 +160,6 @@ def test_a_dead_or_hung_run_gives_up_its_slot_and_a_living_one_is_left_alone(cli
 
 
 def test_the_stack_s_prefect_shares_nothing_with_another_site_s_page(prefect_api_url):
-    """It has no login by default, and a run can name any command."""
     asked = {"Origin": "https://other.example", "Access-Control-Request-Method": "POST"}
     answer = httpx.options(f"{prefect_api_url}/flows/", headers=asked, trust_env=False)
     assert "access-control-allow-origin" not in answer.headers
