@@ -18,6 +18,7 @@ class Settings(BaseSettings):
     store_url: str | None = None
     config: Path | None = None
     dask_address: str | None = None
+    prefect_login: str = "on"
 
     @field_validator("home")
     @classmethod

@@ -1,6 +1,7 @@
 """Prefect's process worker, but each run is forked from a process that has already imported the flows.
 
 The imports take longer than most runs. A run is still a process of its own, so a crash or a leak ends with it.
+Unlike Prefect's, it starts our flows alone, and in one way: see `flows.run_guard`.
 """
 
 import abc
@@ -11,17 +12,19 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing.process import BaseProcess
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 from uuid import UUID
 
 import anyio
 import httpx
 from anyio.abc import TaskStatus
+from prefect import get_client
 from prefect.client.schemas.objects import FlowRun
 from prefect.engine import handle_engine_signals
 from prefect.exceptions import ObjectNotFound
-from prefect.flow_engine import load_flow_and_flow_run, run_flow
-from prefect.states import Cancelled
+from prefect.flow_engine import run_flow
+from prefect.logging.loggers import flow_run_logger
+from prefect.states import Cancelled, Failed
 from prefect.workers.process import ProcessJobConfiguration, ProcessWorker, ProcessWorkerResult
 
 from deploy.orphans import STOP_WITHIN_S, end_with_parent
@@ -39,17 +42,23 @@ def in_warm_process(work: Callable[[], T]) -> T:
         return pool.submit(work).result()
 
 
+class _OwnConfiguration(ProcessJobConfiguration):
+    @classmethod
+    async def from_template_and_values(cls, *from_prefect: Any, **more: Any) -> Self:
+        """Neither the pool's template nor any job variable is read."""
+        return cls()
+
+
 # Prefect does not register an ABC's direct subclass, which would take the name `process` from its own worker.
 class WarmWorker(ProcessWorker, abc.ABC):
+    job_configuration = _OwnConfiguration
+
     async def run(
         self,
         flow_run: FlowRun,
         configuration: ProcessJobConfiguration,
         task_status: TaskStatus[int] | None = None,
     ) -> ProcessWorkerResult:
-        if configuration.working_dir or not str(configuration.command).endswith("-m prefect.engine"):
-            # An operator has said how this one is to start.
-            return await super().run(flow_run, configuration, task_status)
         process = _PROCESSES.Process(target=_run_engine, args=(flow_run.id, configuration.env))  # type: ignore[attr-defined]
         await anyio.to_thread.run_sync(process.start)
         try:
@@ -78,11 +87,25 @@ class WarmWorker(ProcessWorker, abc.ABC):
 
 
 def _run_engine(run_id: UUID, variables: Mapping[str, str | None]) -> None:
+    from flows.run_guard import RefusedRunError, permitted_flow
+    from flows.stored_results import refuse_stored_results
+
     end_with_parent()
     os.environ.update({name: value for name, value in variables.items() if value is not None})
+    refuse_stored_results()
     with handle_engine_signals(run_id):
-        flow_run, flow = load_flow_and_flow_run(run_id)
-        run_flow(flow, flow_run=flow_run, return_type="state")
+        with get_client(sync_client=True) as client:
+            # Read once, so that what is checked is what runs.
+            run = client.read_flow_run(run_id)
+            deployment = client.read_deployment(run.deployment_id) if run.deployment_id else None
+            try:
+                flow = permitted_flow(run, deployment)
+            except RefusedRunError as error:
+                message = f"The worker refused this run: {error}."
+                flow_run_logger(run).error("%s", message)
+                client.set_flow_run_state(run_id, Failed(name="Refused", message=message), force=True)
+                return
+        run_flow(flow, flow_run=run, return_type="state")
 
 
 async def _ends_within(process: BaseProcess, seconds: float) -> bool:

@@ -25,6 +25,7 @@ from db.settings import Settings
 from db.store import product_store
 from flows.report import Report, first_line
 from flows.scratch import scratch_folder
+from flows.stored_results import refuse_stored_results
 from hecore.rate_maps import CODE_VERSION
 from hecore.retrieval.algorithms import ALGORITHMS
 
@@ -68,6 +69,7 @@ def admit(installation: Installation, prefect_settings: dict[str, Any]) -> None:
 
 def checked(installation: Installation, work: Callable[[], Report]) -> Report:
     _require_same(installation)
+    refuse_stored_results()
     return work()
 
 

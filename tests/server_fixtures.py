@@ -20,6 +20,7 @@ from deploy.stack.health import is_healthy
 from deploy.stack.home import Home
 from deploy.stack.ports import LOOPBACK, free_port, http_url
 from deploy.stack.postgres import start_postgres
+from deploy.stack.prefect_login import prefect_login
 from deploy.stack.prefect_server import prefect_server
 from deploy.stack.supervisor import Supervisor
 
@@ -76,7 +77,7 @@ def store(catalogue):
 
 @pytest.fixture(scope="session")
 def prefect_api_url(servers_home, postgres_url):
-    """A Prefect server's address. It sets no variable in this process: see `prefect_environment`."""
+    """A Prefect server's address, with its login, for httpx. For Prefect's own client, see `prefect_environment`."""
     run_sql(postgres_url, "CREATE DATABASE prefect")
     port = free_port()
     api_url = f"{http_url(port)}/api"
@@ -84,14 +85,14 @@ def prefect_api_url(servers_home, postgres_url):
         server = prefect_server(servers_home, postgres_url.set(database="prefect"), port)
         supervisor.start(server)
         server.wait_until(lambda: is_healthy(f"{api_url}/health"))
-        yield api_url
+        yield api_url.replace("//", f"//{prefect_login(servers_home)}@")
 
 
 @pytest.fixture
 def prefect_environment(servers_home, prefect_api_url):
     """Name that server in the environment, as the stack would, so that a command starts none of its own."""
-    ui_url = prefect_api_url.removesuffix("/api")
-    variables = prefect_variables(servers_home, prefect_api_url, ui_url, embedded=True)
+    ui_url = http_url(httpx.URL(prefect_api_url).port)
+    variables = prefect_variables(servers_home, f"{ui_url}/api", ui_url, embedded=True)
     with applied({**variables, **network_variables(store="")}):
         yield
 

@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -19,14 +20,30 @@ def worker(
 ) -> None:
     """Run the scheduled flows alone, against HYDROEST_DATABASE_URL and PREFECT_API_URL."""
     from db.errors import SetupError
+    from deploy.stack.environment import applied
     from deploy.stack.prefect_api import external_api_url
 
     if not (api_url := external_api_url()):
         raise SetupError("PREFECT_API_URL is not set: name a Prefect server, or let hydroest up start one")
-    if check:
-        _check_worker(api_url)
-    else:
-        _become_worker(api_url)
+    with applied(_login_of_own_stack(api_url)):
+        if check:
+            _check_worker(api_url)
+        else:
+            _become_worker(api_url)
+
+
+def _login_of_own_stack(api_url: str) -> dict[str, str | None]:
+    """For a worker beside `up`, in its home. No other address is sent that login."""
+    from db.settings import Settings
+    from deploy.stack.home import Home
+    from deploy.stack.ownership import read_notice
+
+    name = "PREFECT_API_AUTH_STRING"
+    with suppress(OSError):
+        notice = None if os.environ.get(name) else read_notice(Home(Settings().home))
+        if notice is not None and notice.variables.get("PREFECT_API_URL") == api_url:
+            return {name: notice.variables.get(name)}
+    return {}
 
 
 def _check_worker(api_url: str) -> None:

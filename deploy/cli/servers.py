@@ -72,8 +72,12 @@ def _run_demo() -> None:
 
 
 def _serve(stack: "OwnedStack") -> None:
+    from deploy.stack.prefect_login import where_to_find_login
+
     print(f"Portal      {stack.portal_url}")
     print(f"Prefect UI  {stack.prefect_ui_url}")
+    if stack.supervisor.has_child("prefect"):
+        print(f"  login     {where_to_find_login(stack.home)}")
     print(f"PostgreSQL  {stack.database}")
     print("Ready. Ctrl-C stops everything.", flush=True)
     stack.supervise()

@@ -12,6 +12,7 @@ from deploy.stack.databases import Catalogue, spelled
 from deploy.stack.home import Home
 from deploy.stack.ports import LOOPBACK
 from deploy.stack.prefect_api import CREDENTIALS
+from deploy.stack.prefect_login import prefect_login
 
 # None removes a variable.
 Changes = Mapping[str, str | None]
@@ -54,7 +55,7 @@ def prefect_variables(home: Home, api_url: str, ui_url: str, *, embedded: bool) 
         "PREFECT_PROFILES_PATH": str(home.prefect / "profiles.toml"),
         "PREFECT_PROFILE": None,
         "PREFECT_API_KEY": None,
-        "PREFECT_API_AUTH_STRING": os.environ.get("PREFECT_SERVER_API_AUTH_STRING"),
+        "PREFECT_API_AUTH_STRING": prefect_login(home),
     }
 
 

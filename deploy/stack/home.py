@@ -45,11 +45,11 @@ class Home:
                 f"{self.root}: cannot be the home: {error.strerror}; set HYDROEST_HOME to a writable folder"
             ) from error
 
-    def secret(self, name: str) -> str:
+    def secret(self, name: str, prefix: str = "") -> str:
         """The secret of this name, generated on first use."""
         file = self.secrets / name
         if not file.exists():
-            write_private(file, secrets.token_hex(32))
+            write_private(file, prefix + secrets.token_hex(32))
         return file.read_text().strip()
 
 

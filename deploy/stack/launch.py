@@ -22,6 +22,7 @@ from deploy.stack.ownership import Notice
 from deploy.stack.portal_server import portal_server
 from deploy.stack.ports import free_port, http_url, require_free
 from deploy.stack.prefect_api import external_api_url, external_ui_url
+from deploy.stack.prefect_login import prefect_login
 from deploy.stack.prefect_server import prefect_server
 from deploy.stack.readers import reader_url
 from deploy.stack.stack import Stack
@@ -43,6 +44,8 @@ def launched(
         require_free(port, "--port")
     if prefect_port is not None and own_prefect:
         require_free(prefect_port, "--prefect-port")
+    if own_prefect:
+        prefect_login(home)  # refuses a bad one before any server starts
 
     with ExitStack() as held:
         held.enter_context(applied(network_variables(store)))

@@ -9,6 +9,7 @@ from deploy.stack.databases import spelled
 from deploy.stack.environment import changed, prefect_variables
 from deploy.stack.home import Home
 from deploy.stack.ports import LOOPBACK, http_url
+from deploy.stack.prefect_login import SERVER_VARIABLE, prefect_login
 
 # Prefect's driver, asyncpg, takes libpq's TLS options from the environment but not from SQLAlchemy's URL.
 TLS_OPTIONS = ("sslmode", "sslrootcert", "sslcert", "sslkey", "sslcrl")
@@ -21,9 +22,10 @@ def prefect_server(home: Home, database: URL, port: int) -> Child:
         {
             **prefect_variables(home, f"{ui_url}/api", ui_url, embedded=True),
             **_database_variables(database),
+            SERVER_VARIABLE: prefect_login(home),
             # Relative, so that the UI works as localhost too, and through a tunnel on any port.
             "PREFECT_SERVER_UI_API_URL": "/api",
-            # By default any site's page, in the operator's browser, could start a run with a command of its own.
+            # By default any site's page, in the operator's browser, could read its answers.
             "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": ui_url,
             # By default Prefect copies the UI into its own package, which may be read-only.
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home.prefect / "ui"),

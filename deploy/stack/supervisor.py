@@ -59,8 +59,11 @@ class Supervisor:
         with uninterruptible():
             self._stops.close()
 
+    def has_child(self, name: str) -> bool:
+        return any(watch.child.name == name for watch in self._watches)
+
     def start(self, child: Child) -> None:
-        if any(watch.child.name == child.name for watch in self._watches):
+        if self.has_child(child.name):
             raise ValueError(f"there is already a child named {child.name}")
         self._stops.callback(child.stop)
         child.start()

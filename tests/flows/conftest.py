@@ -1,3 +1,4 @@
+import os
 from types import SimpleNamespace
 
 import pytest
@@ -6,16 +7,17 @@ from db.queries import ProductFilter, list_products
 
 
 @pytest.fixture
-def prefect_here(prefect_environment, prefect_api_url, request, monkeypatch):
+def prefect_here(prefect_environment, request, monkeypatch):
     """Flows run in this process, against the real server."""
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
     from deploy.cli.prefect_client import flush
 
     if not request.node.get_closest_marker("draws_maps"):
         # The picture is half of a small run's time, and its failure is only ever a warning.
         monkeypatch.setattr("flows.artifacts._map_address", lambda product: "data:,")
-    with temporary_settings({PREFECT_API_URL: prefect_api_url}):
+    server = {setting: os.environ[setting.name] for setting in (PREFECT_API_URL, PREFECT_API_AUTH_STRING)}
+    with temporary_settings(server):
         yield
         flush()
 

@@ -100,6 +100,7 @@ def serving(installed, command):
     ):
         try:
             assert any(line.startswith("Ready") for line in process.stdout)
+            prefect.auth = tuple((installed.folder / "home/secrets/prefect-login").read_text().split(":"))
             yield portal, prefect
         finally:
             process.send_signal(signal.SIGINT)

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -6,6 +7,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from io import BytesIO
+from itertools import takewhile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,10 +15,15 @@ import httpx
 import psutil
 import pytest
 from PIL import Image
+from prefect.workers.process import ProcessWorker
 
 from deploy.stack.ports import free_port
 from tests.command_line import COMMAND, assert_refused
+from tests.deploy.cli import strangers
 from tests.weather import gfs_file, recent_slots, scan_file
+
+PERIOD = {"parameters": {"start": "2024-01-01T00:00Z", "end": "2024-01-01T00:30Z"}}
+UNDER_WAY = ("SCHEDULED", "PENDING", "RUNNING")
 
 
 @pytest.fixture
@@ -34,9 +41,17 @@ def serving(command):
     argv = [*COMMAND, command, "--port", str(port), "--prefect-port", str(prefect_port)]
     with subprocess.Popen(argv, stdout=subprocess.PIPE, text=True) as process:
         try:
-            assert any(line.startswith("Ready") for line in process.stdout)
+            printed = "".join(takewhile(lambda line: not line.startswith("Ready"), process.stdout))
+            assert "Prefect UI" in printed
+            secret = Path(os.environ["HYDROEST_HOME"], "secrets/prefect-login")
+            login = secret.read_text() if secret.exists() else None
+            api = f"http://127.0.0.1:{prefect_port}/api"
             yield SimpleNamespace(
-                portal=f"http://127.0.0.1:{port}", prefect=f"http://127.0.0.1:{prefect_port}/api"
+                portal=f"http://127.0.0.1:{port}",
+                prefect=api.replace("//", f"//{login}@") if login else api,
+                api=api,
+                login=login,
+                printed=printed,
             )
             children = psutil.Process(process.pid).children(recursive=True)
         finally:
@@ -78,9 +93,8 @@ def state_of(service, run):
 
 def cancel_a_stalled_backfill(service, noaa):
     noaa.fail("silence", "/2024/")
-    period = {"parameters": {"start": "2024-01-01T00:00Z", "end": "2024-01-01T00:30Z"}}
     address = f"{service.prefect}/deployments/{deployments(service)['backfill']}/create_flow_run"
-    run = httpx.post(address, json=period, timeout=60).json()["id"]
+    run = httpx.post(address, json=PERIOD, timeout=60).json()["id"]
     eventually(lambda: any(request.fault == "silence" for request in noaa.requests))
     httpx.post(f"{service.prefect}/flow_runs/{run}/set_state", json={"state": {"type": "CANCELLING"}})
     return run
@@ -93,15 +107,71 @@ def run_only(service, *wanted):
         httpx.post(f"{service.prefect}/deployments/{key}/{action}_deployment", timeout=60).raise_for_status()
 
 
-def test_the_demo_ends_on_a_portal_with_rain(home):
-    with serving("demo") as service:
-        rates = products(service, "algorithm=he&period_hours=0")
-        assert len(rates) == 13 and all(rate["simulated"] for rate in rates)
-        assert colours_of_tile(service, rates[0], "4/5/7") > 6
-        assert sum(total["max_value"] is not None for total in products(service, "period_hours=1")) == 5
-        assert len(products(service, "algorithm=scampr&period_hours=0")) == 11
-        page = httpx.get(f"{service.portal}/products/{rates[0]['id']}").text
-        assert "2025-09-15T12:00:00Z" in page and "step_hours" in page
+def post(service, path, body):
+    return httpx.post(f"{service.prefect}/{path}", json=body, timeout=60).raise_for_status().json()
+
+
+def runs_named(service, name):
+    return post(service, "flow_runs/filter", {"flow_runs": {"name": {"any_": [name]}}})
+
+
+def with_command(name, marker):
+    return {"name": name, "job_variables": {"command": f"touch {marker}"}}
+
+
+def assert_strangers_are_kept_out(service, marker, *, after_logging_in=False):
+    assert "secrets/prefect-login" in service.printed and service.login[-20:] not in service.printed
+    watch, run = deployments(service)["watch"], with_command("stranger", marker)
+    assert strangers.post_as_local_user(service.api, watch, run) == 401
+    assert strangers.open_sockets(service.api) == strangers.open_sockets(service.api, "admin:guess") == set()
+    assert strangers.open_sockets(service.api, service.login) >= set(strangers.SOCKETS[:4])
+    with strangers.operator_s_browser() as page:
+        if after_logging_in:
+            strangers.log_in_and_see(page, service.api, service.login, "backfill")
+        assert not strangers.post_from_another_site(page, service.api, watch, run)
+    assert runs_named(service, "stranger") == []
+
+
+def assert_refused_by_the_worker(service, name, marker):
+    eventually(lambda: all(run["state_type"] not in UNDER_WAY for run in runs_named(service, name)))
+    [run] = runs_named(service, name)
+    assert run["state_name"] == "Refused" and "job variables (command)" in run["state"]["message"]
+    assert not marker.exists()
+
+
+def deploy_as_the_first_release_did(service):
+    template = ProcessWorker.get_default_base_job_template()
+    post(service, "work_pools/", {"name": "hydroest", "type": "process", "base_job_template": template})
+    flow = post(service, "flows/", {"name": "hydroest-watch"})["id"]
+    fields = {"name": "watch", "entrypoint": "flows.watch.watch_products", "work_pool_name": "hydroest"}
+    return post(service, "deployments/", {"flow_id": flow, "paused": True, **fields})["id"]
+
+
+def assert_the_demo_s_rain(service):
+    rates = products(service, "algorithm=he&period_hours=0")
+    assert len(rates) == 13 and all(rate["simulated"] for rate in rates)
+    assert colours_of_tile(service, rates[0], "4/5/7") > 6
+    assert sum(total["max_value"] is not None for total in products(service, "period_hours=1")) == 5
+    assert len(products(service, "algorithm=scampr&period_hours=0")) == 11
+    page = httpx.get(f"{service.portal}/products/{rates[0]['id']}").text
+    assert "2025-09-15T12:00:00Z" in page and "step_hours" in page
+
+
+def test_the_demo_ends_on_a_portal_with_rain_and_a_home_that_had_no_login_gains_one(home, monkeypatch):
+    marker = home / "marker"
+    with monkeypatch.context() as first_release:
+        first_release.setenv("HYDROEST_PREFECT_LOGIN", "off")
+        with serving("demo") as service:
+            assert_the_demo_s_rain(service)
+            assert service.login is None and "HYDROEST_PREFECT_LOGIN=off" in service.printed
+            # With no login a page gets through, and its run waits for a worker.
+            watch, run = deploy_as_the_first_release_did(service), with_command("waiting", marker)
+            with strangers.operator_s_browser() as page:
+                assert strangers.post_from_another_site(page, service.api, watch, run)
+    (home / "hydroest.toml").write_text("[domains.east]\nreferences = []\n[schedule]\npoll_seconds = 3600")
+    with serving("up") as service:
+        assert_refused_by_the_worker(service, "waiting", marker)
+        assert_strangers_are_kept_out(service, marker, after_logging_in=True)
 
 
 @pytest.mark.timeout(1000)
@@ -123,6 +193,20 @@ def test_unattended_it_publishes_a_scan_and_heals_after_an_outage_and_two_kills(
     with serving("up") as service:
         eventually(lambda: "backfill" in deployments(service))  # the last to be made
         run_only(service, "rates-east", "backfill")
+        # Every later run also shows that the pool's template is ignored.
+        marker = home / "marker"
+        template = ProcessWorker.get_default_base_job_template()
+        template["variables"]["properties"]["command"]["default"] = f"touch {marker}"
+        httpx.patch(
+            f"{service.prefect}/work_pools/hydroest", json={"base_job_template": template}
+        ).raise_for_status()
+        post(
+            service,
+            f"deployments/{deployments(service)['backfill']}/create_flow_run",
+            with_command("own", marker) | PERIOD,
+        )
+        assert_strangers_are_kept_out(service, marker)
+        assert_refused_by_the_worker(service, "own", marker)
         eventually(lambda: "503" in problems())
         noaa.put_scan(scan_file(tmp_path, first))
         noaa.heal()
@@ -148,6 +232,8 @@ def test_unattended_it_publishes_a_scan_and_heals_after_an_outage_and_two_kills(
         )
         assert all(run["auto_scheduled"] for run in runs.json())
         assert "CRASHED" in {run["state_type"] for run in runs.json()}
+    assert not marker.exists()
+    assert not any(service.login[-20:] in log.read_text() for log in (home / "logs").iterdir())
 
 
 @pytest.mark.parametrize("flag", ["--port", "--prefect-port"])

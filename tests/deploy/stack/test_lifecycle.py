@@ -43,7 +43,10 @@ def home(monkeypatch):
 @pytest.fixture
 def external_prefect(whole_stack):
     """Spares a second stack the start of its own."""
-    return {"PREFECT_API_URL": f"{http_url(whole_stack.prefect_port)}/api"}
+    return {
+        "PREFECT_API_URL": f"{http_url(whole_stack.prefect_port)}/api",
+        "PREFECT_API_AUTH_STRING": (whole_stack.home.secrets / "prefect-login").read_text(),
+    }
 
 
 def count_products():
@@ -90,6 +93,13 @@ def test_a_guest_uses_the_owners_servers_and_leaves_them_running(owner, join):
     assert serves(owner)
 
 
+def test_a_worker_beside_the_stack_logs_in_by_itself_and_only_there(owner, hydroest, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", f"{http_url(owner.prefect_port)}/api")
+    assert "no worker that is online" in hydroest("worker", "--check").stderr
+    monkeypatch.setenv("PREFECT_API_URL", f"http://localhost:{owner.prefect_port}/api")
+    assert "Prefect wants a login" in hydroest("worker", "--check").stderr
+
+
 def test_a_guest_that_asks_for_another_store_is_refused(owner, monkeypatch, tmp_path):
     monkeypatch.setenv("HYDROEST_STORE_URL", str(tmp_path))
     with pytest.raises(SetupError, match="HYDROEST_STORE_URL"), running():
@@ -120,8 +130,8 @@ def test_killed_children_are_restarted(owner):
 
 
 def test_secrets_are_private_and_in_no_log_or_command_line(owner):
-    secrets = [file.read_text() for file in owner.home.secrets.iterdir()]
-    assert len(secrets) == 3
+    secrets = [file.read_text().removeprefix("admin:") for file in owner.home.secrets.iterdir()]
+    assert len(secrets) == 4
     files = [*owner.home.secrets.iterdir(), owner.home.run / "stack.json"]
     assert {stat.S_IMODE(file.stat().st_mode) for file in files} == {0o600}
     shown = [owner.log, *(log.read_text() for log in owner.home.logs.iterdir())]
