@@ -70,7 +70,7 @@ def test_a_started_stack_serves_the_portal_and_prefect_with_its_ui(owner):
 
 
 def test_the_three_servers_listen_on_loopback_alone(owner):
-    servers = [owner.child("postgres"), owner.child("prefect"), *owner.child("portal").children()]
+    servers = [owner.child(name) for name in ("postgres", "prefect", "portal")]
     sockets = [socket for server in servers for socket in server.net_connections()]
     listening = {socket.laddr for socket in sockets if socket.status == psutil.CONN_LISTEN}
     assert [address.ip for address in listening] == ["127.0.0.1"] * 3
