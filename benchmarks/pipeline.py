@@ -4,6 +4,7 @@ With `scampr` as its argument: the Hydro-Estimator and SCaMPR together, and the 
 """
 
 import os
+import secrets
 import signal
 import subprocess
 import sys
@@ -78,7 +79,9 @@ def main(*others: str) -> None:
             f"[domains.east]\nalgorithms = {['he', *others]}\n[schedule]\npoll_seconds = 3600\ncatch_up_hours = 2"
         )
         os.environ.update(HYDROEST_HOME=str(folder), HYDROEST_SOURCE_ENDPOINT=noaa.endpoint)
-        api = held.enter_context(httpx.Client(base_url=f"{http_url(prefect_port)}/api", timeout=60))
+        os.environ["PREFECT_SERVER_API_AUTH_STRING"] = login = f"admin:{secrets.token_hex()}"
+        api_url = f"http://{login}@127.0.0.1:{prefect_port}/api"
+        api = held.enter_context(httpx.Client(base_url=api_url, timeout=60))
         up = [*HYDROEST, "up", "--port", port, "--prefect-port", prefect_port]
         service = held.enter_context(
             serving(up, f"{api.base_url}deployments/name/hydroest-backfill/backfill")
