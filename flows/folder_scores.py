@@ -13,8 +13,11 @@ from hecore.errors import FileError
 from hecore.formats.gauges import GaugeOptions
 from hecore.formats.own_rain import open_product
 from hecore.formats.rain import RainGauges, RainSwath
+from hecore.validation.radar import MULTI_SENSOR
 from hecore.validation.references import peer_for, references_for
 from hecore.validation.timing import SWATH_TOLERANCE, when
+
+_NEEDS_RADAR_ONLY = ". It counts only beside its period's RadarOnly_QPE file, which says where the radars see"
 
 
 def score_against(files: Sequence[InputFile], gauge_options: GaugeOptions, report: Report) -> None:
@@ -56,6 +59,7 @@ def score_against(files: Sequence[InputFile], gauge_options: GaugeOptions, repor
             )
     report.skipped += [
         f"{path}: is {rain.name} of {when(rain)}, and no product here is scored against it"
+        + _NEEDS_RADAR_ONLY * (rain.name in MULTI_SENSOR)
         for path, rain in offered.items()
         if path not in used
     ]

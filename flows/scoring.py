@@ -34,8 +34,8 @@ from hecore.validation.references import Reference, open_reference, peer_for, re
 from hecore.validation.tally import Tally
 from hecore.validation.timing import SWATH_TOLERANCE, nearest_window_s
 
-# Raise it when the same files would give other statistics.
-_METHOD_VERSION = 1
+# Raise one when the same files would give other statistics.
+_RATES_VERSION, _TOTALS_VERSION = 1, 2
 
 
 class Moment(NamedTuple):
@@ -57,8 +57,9 @@ class Moment(NamedTuple):
         return self if swaths else self._replace(window_s=None)
 
     def fingerprint(self, files: Iterable[str]) -> str:
+        version = _TOTALS_VERSION if self.period_hours else _RATES_VERSION
         return hashlib.sha256(
-            json.dumps([_METHOD_VERSION, sorted(self.keys), sorted(files), self.window_s]).encode()
+            json.dumps([version, sorted(self.keys), sorted(files), self.window_s]).encode()
         ).hexdigest()
 
     def was_scored(self, fingerprint: str) -> bool:

@@ -34,7 +34,10 @@ def validate(
     pass2: Annotated[
         Path | None, _radar_flag("Adjust the rate to gauges by this hour's MultiSensor Pass2 total.")
     ] = None,
-    radar_only: Annotated[Path | None, _radar_flag("The same hour's radar-only total, for --pass2.")] = None,
+    radar_only: Annotated[
+        Path | None,
+        _radar_flag("The same hour's radar-only total: for --pass2, or to mask a Pass2 reference."),
+    ] = None,
     radar_quality: Annotated[
         Path | None, _radar_flag("Leave out where this RadarQualityIndex is low.")
     ] = None,
@@ -107,8 +110,14 @@ def _own_radar(path: Path, estimate: "Rain", z_r: str | None) -> "RainGrid | Non
 def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, quality: Path | None) -> "Rain":
     from hecore.formats import mrms
     from hecore.formats.rain import RainGrid
-    from hecore.validation.radar import gauge_adjusted, masked_by_quality
+    from hecore.validation.radar import MULTI_SENSOR, gauge_adjusted, masked_by_coverage, masked_by_quality
 
+    if reference.name in MULTI_SENSOR and not (radar_only or quality):
+        warnings.warn(
+            f"{reference.path}: where no radar sees, it holds a weather model's rain, which is scored too: "
+            "give --radar-only to leave that out",
+            stacklevel=1,
+        )
     if not (pass2 or radar_only or quality):
         return reference
     if not isinstance(reference, RainGrid) or reference.kind != mrms.KIND:
@@ -118,6 +127,8 @@ def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, qu
     if pass2 and radar_only:
         totals = _total(pass2, "--pass2", "mrms-pass2"), _total(radar_only, "--radar-only", "mrms-radar-only")
         reference = gauge_adjusted(reference, *totals)
+    elif radar_only and reference.name in MULTI_SENSOR:
+        reference = masked_by_coverage(reference, _total(radar_only, "--radar-only", "mrms-radar-only"))
     elif pass2 or radar_only:
         raise InputError("the gauge adjustment needs both --pass2 and --radar-only")
     return masked_by_quality(reference, mrms.read_quality_index(quality)) if quality else reference

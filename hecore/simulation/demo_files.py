@@ -72,7 +72,7 @@ def _write_scan(
 
 
 def _write_radar(folder: Path | str) -> list[Path]:
-    """A rate at each scan, then each hour's total."""
+    """A rate at each scan, then each hour's totals."""
     # Every other cell, for speed: the rain has no finer detail.
     lat, lon = _RADAR_GRID.places(*(np.arange(0, size, 2) for size in _RADAR_GRID.shape))
     seen = _in_radar_range(lat, lon)
@@ -92,7 +92,10 @@ def _write_radar(folder: Path | str) -> list[Path]:
     paths = [write(rates[step], times[step], "PrecipRate") for step in range(0, len(times), in_scan)]
     for end in range(in_hour, len(times), in_hour):
         hour = rates[end - in_hour : end + 1]
-        paths.append(write((hour[:-1] + hour[1:]).mean(axis=0) / 2, times[end], "MultiSensor_QPE_01H_Pass2"))
+        total_mm = (hour[:-1] + hour[1:]).mean(axis=0) / 2
+        paths += [
+            write(total_mm, times[end], name) for name in ("MultiSensor_QPE_01H_Pass2", "RadarOnly_QPE_01H")
+        ]
     return paths
 
 

@@ -14,6 +14,8 @@ from hecore.validation.timing import TOLERANCE, is_total, when
 FACTOR_BOUNDS = (0.1, 10.0)
 LEAST_RADAR_TOTAL_MM = 0.5
 LEAST_QUALITY_INDEX = 0.5
+# The totals that have values where no radar sees, and do not mark them.
+MULTI_SENSOR = ("mrms-pass1", "mrms-pass2")
 
 
 def gauge_adjusted(rate: RainGrid, pass2: RainGrid, radar_only: RainGrid) -> RainGrid:
@@ -42,6 +44,18 @@ def gauge_adjusted(rate: RainGrid, pass2: RainGrid, radar_only: RainGrid) -> Rai
 
     simulated = rate.simulated or pass2.simulated or radar_only.simulated
     return replace(rate, name="mrms-adjusted", simulated=simulated, read=read)
+
+
+def masked_by_coverage(total: RainGrid, radar_only: RainGrid) -> RainGrid:
+    """Missing wherever the radar-only total is. MRMS fills its multi-sensor totals there, from a weather model."""
+    _require_same_grid(radar_only, total)
+    if (total.start, total.end) != (radar_only.start, radar_only.end):
+        raise FileError(radar_only.path, f"is of {when(radar_only)}, but {total.path} is of {when(total)}")
+
+    def read() -> NDArray:
+        return np.where(radar_only.read() >= 0, total.read(), np.float32(np.nan))
+
+    return replace(total, simulated=total.simulated or radar_only.simulated, read=read)
 
 
 def masked_by_quality(rate: RainGrid, quality_index: RainGrid) -> RainGrid:

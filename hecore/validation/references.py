@@ -17,7 +17,7 @@ from hecore.formats.rain_files import open_rain
 from hecore.geometry.box import Box
 from hecore.geometry.cells import Cells
 from hecore.times import HOUR, iso
-from hecore.validation.radar import gauge_adjusted, masked_by_quality
+from hecore.validation.radar import MULTI_SENSOR, gauge_adjusted, masked_by_coverage, masked_by_quality
 from hecore.validation.swaths import cut_to, distinct_swaths
 from hecore.validation.timing import TOLERANCE, coincides
 
@@ -151,9 +151,12 @@ def _without_overlap(reference: Reference, everything: Sequence[Reference]) -> R
 
 
 def _radar_variants(reference: Reference, offered: Sequence[Rain]) -> Iterator[Reference]:
-    """An MRMS rate is masked by radar quality where that is given, and is also scored adjusted to gauges."""
+    """An MRMS rate is masked by radar quality where that is given, and is also scored adjusted to gauges.
+
+    A multi-sensor total is masked by the radar-only one, and without that is no reference.
+    """
     rate, files = reference.rain, reference.files
-    if rate.name != "mrms" or not isinstance(rate, RainGrid):
+    if rate.name not in ("mrms", *MULTI_SENSOR) or not isinstance(rate, RainGrid):
         yield reference
         return
     beside = [
@@ -162,6 +165,11 @@ def _radar_variants(reference: Reference, offered: Sequence[Rain]) -> Iterator[R
         if isinstance(grid, RainGrid)
         and (grid.box, grid.shape, grid.simulated) == (rate.box, rate.shape, rate.simulated)
     ]
+    if rate.name in MULTI_SENSOR:
+        masks = (grid for grid in beside if grid.name == "mrms-radar-only")
+        if mask := next((grid for grid in masks if (grid.start, grid.end) == (rate.start, rate.end)), None):
+            yield Reference(masked_by_coverage(rate, mask), reference.part, files | {"radar only": mask})
+        return
     qualities = [
         grid for grid in beside if grid.name == "mrms-quality" and abs(grid.start - rate.start) <= TOLERANCE
     ]
