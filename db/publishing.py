@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 from uuid import UUID, uuid4
@@ -19,6 +20,8 @@ from db.uploads import claim, discard, take_turn, upload
 
 # The parameter that says how many images of earlier scans a rate was made from.
 EARLIER_COUNT = "earlier_images"
+# Ours. A rate with data in at most this share of the cells that it should have is blank.
+BLANK_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class Source:
 class Recipe:
     """All that decides a product's values.
 
-    `input_rank` orders recipes for one slot, element by element: a lower one never supersedes a higher.
+    `input_rank` orders recipes for one slot, element by element: a lower one never supersedes a higher,
+    unless that gave a rate with no data at all.
     """
 
     slot: Slot
@@ -126,10 +130,30 @@ def publish(
         take_turn(session, f"{slot.domain} {slot.algorithm} {period} {slot.time.timestamp()}")
         claim(session, keys)
         versions = _versions(session, slot)
-        if _improves_on(versions, recipe):
+        if _improves_on(versions, recipe) and not (
+            versions and _would_blank(versions[-1], recipe, description)
+        ):
             return _add_version(session, versions, product, recipe)
         discard(store, keys)
     return None
+
+
+def _would_blank(current: Product, recipe: Recipe, offered: Description) -> bool:
+    """A rate never gives way to a blank one of the same area. A total may: it follows its rates."""
+    edges = attrgetter("west", "south", "east", "north")
+    if (
+        current.period_hours
+        or current.removed_at
+        or not current.valid_cells
+        or edges(current) != edges(offered)
+    ):
+        return False
+    # Another method may rightly cover less.
+    same_method = all(
+        recipe.parameters.get(name) == current.parameters.get(name)
+        for name in ("algorithm_version", "calibration")
+    )
+    return offered.valid_cells <= BLANK_SHARE * current.valid_cells * same_method
 
 
 def _versions(session: Session, slot: Slot) -> list[Product]:
@@ -152,7 +176,10 @@ def _improves_on(versions: list[Product], recipe: Recipe) -> bool:
     offered, held = (
         each.get(EARLIER_COUNT, 0) * is_alike for each in (recipe.parameters, current.parameters)
     )
-    return not already_made and (list(recipe.input_rank), offered) >= (current.input_rank, held)
+    is_empty_rate = not current.period_hours and not current.valid_cells
+    return not already_made and (
+        is_empty_rate or (list(recipe.input_rank), offered) >= (current.input_rank, held)
+    )
 
 
 def _add_version(session: Session, versions: list[Product], product: Product, recipe: Recipe) -> int:

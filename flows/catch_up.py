@@ -89,8 +89,7 @@ class CatchUp:
         return tuple(file for band, file in best_of_each_band(sound).items() if band in bands)
 
     def _improves_on(self, last: SettledScan | None, offer: Wanted) -> bool:
-        best = offer.files[0]
-        if last is None or last.inputs != offer.signature(self._assignment, best, offer.before(best)):
+        if last is None or not offer.is_settled(self._assignment, last):
             return True
         if last.gfs_gap_s <= _WORTHWHILE_GAIN_S:
             return False

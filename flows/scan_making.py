@@ -72,6 +72,7 @@ class _Maker:
             dem=self._assignment.dem(),
             calibration_ids=scan.calibration_ids,
             step_minutes=scan.step_minutes,
+            has_stand_in=file != scan.files[-1],
         )
         outcome = outcome_of(process_scan(job, return_state=True))
         if isinstance(outcome, _OUR_TROUBLE):

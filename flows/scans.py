@@ -4,6 +4,7 @@ from collections.abc import Collection
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 from prefect import flow, get_run_logger, task
 from prefect.states import State
 from pydantic import BaseModel
@@ -41,6 +42,7 @@ class ScanJob(BaseModel, frozen=True):
     """`imagery` may hold any bands, several copies of one, and earlier scans. `forecasts` may be of no use.
 
     `calibration_ids` are by algorithm. `step_minutes` is the usual time between the domain's scans.
+    `has_stand_in` says that another copy or band can be fetched, should this one's window band be of no use.
     """
 
     domain: str
@@ -52,6 +54,7 @@ class ScanJob(BaseModel, frozen=True):
     dem: InputFile | None = None
     calibration_ids: dict[str, int] = {}
     step_minutes: float | None = None
+    has_stand_in: bool = False
 
     def file_at(self, path: Path) -> InputFile:
         return next(file for file in (*self.imagery, *self.forecasts) if file.path == path)
@@ -108,7 +111,7 @@ def retrieve_and_publish(job: ScanJob, algorithm: str) -> Report:
     while True:
         try:
             if request := _best_request(job, algorithm, calibration, bad_paths):
-                _publish_rate(job, request, report)
+                _publish_rate(job, request, bad_paths, report)
             return report
         except FileError as error:
             if Path(error.path) not in {file.path for file in (*job.imagery, *job.forecasts)} - bad_paths:
@@ -154,7 +157,7 @@ def _best_request(
     )
 
 
-def _publish_rate(job: ScanJob, request: RateRequest, report: Report) -> None:
+def _publish_rate(job: ScanJob, request: RateRequest, bad_paths: set[Path], report: Report) -> None:
     if job.box is not None and pixels_in(request.image.grid, job.box) is None:
         report.skipped.append(f"{job.file_at(request.image.path).name}: covers nothing of the box {job.box}")
         return
@@ -166,8 +169,29 @@ def _publish_rate(job: ScanJob, request: RateRequest, report: Report) -> None:
         return_free_memory()
         raster = rate_map(request, Settings().gfs_cache)
         return_free_memory()
+        if (
+            np.isnan(raster.values).all()
+            and _has_stand_in(job, request, bad_paths)
+            and _is_blank(request.image)
+        ):
+            raise FileError(request.image.path, "is blank: none of its pixels has a temperature")
         product_id = publish_raster(raster, recipe)
+        if product_id is None and is_wanted(catalogue(), recipe):
+            name = job.file_at(request.image.path).name
+            report.skipped.append(
+                f"{name}: gives a blank {recipe.slot.algorithm} rate, so the earlier one stays"
+            )
+            get_run_logger().warning("%s", report.skipped[-1])
+            return
     report.record(recipe.slot, product_id)
+
+
+def _has_stand_in(job: ScanJob, request: RateRequest, bad_paths: set[Path]) -> bool:
+    return job.has_stand_in or len(job.scans(bad_paths)[0].choices(request.algorithm.window_bands)) > 1
+
+
+def _is_blank(image: Image) -> bool:
+    return bool(np.isnan(image.read()[0]).all())
 
 
 def _recipe(job: ScanJob, request: RateRequest) -> Recipe:

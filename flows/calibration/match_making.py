@@ -36,11 +36,22 @@ class Unmatched(NamedTuple):
     earlier: tuple[ScanFile, ...] = ()
     step_minutes: float | None = None
 
+    @property
+    def files(self) -> list[ListedFile]:
+        return [*self.imagery, *self.earlier, *self.radar, *self.swaths]
+
     def inputs(self, assignment: Assignment, *left_out: str) -> str:
-        uris = {file.uri for file in (*self.imagery, *self.earlier, *self.radar, *self.swaths)} - set(
-            left_out
+        return self._fingerprint(
+            assignment, {file.version for file in self.files if file.uri not in left_out}
         )
-        return match_inputs(intervals_of(assignment.domain), uris, self.window_s, assignment.settings)
+
+    def was_matched_as(self, inputs: str, assignment: Assignment) -> bool:
+        """Release 0.1.0 knew a file by its URI alone."""
+        by_uri = self._fingerprint(assignment, {file.uri for file in self.files})
+        return inputs in (self.inputs(assignment), by_uri)
+
+    def _fingerprint(self, assignment: Assignment, files: set[str]) -> str:
+        return match_inputs(intervals_of(assignment.domain), files, self.window_s, assignment.settings)
 
 
 def match_subject(domain: str, time: datetime) -> str:

@@ -4,8 +4,8 @@ import random
 import re
 import time
 from collections.abc import Callable
-from datetime import timedelta
-from typing import TYPE_CHECKING, TypeVar
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from obstore.exceptions import BaseError
 from obstore.store import S3Store
@@ -47,6 +47,18 @@ class BrokenFile(SourceError):
     """The bucket works, but this file is not what it should be."""
 
 
+class LoginRefused(SourceError):
+    """No file of this source will come until the login is mended."""
+
+
+class Stored(NamedTuple):
+    """What a listing says of a file. The ETag changes when the file is replaced."""
+
+    size_bytes: int
+    etag: str
+    modified: datetime
+
+
 class Bucket:
     def __init__(self, name: str, settings: SourceSettings) -> None:
         self.name, self._settings = name, settings
@@ -74,10 +86,16 @@ class Bucket:
     def uri(self, key: str) -> str:
         return f"s3://{self.name}/{key}"
 
-    def sizes(self, folder: str) -> dict[str, int]:
-        """The bytes under each key in a folder, from all pages. An absent folder is empty."""
+    def listing(self, folder: str) -> dict[str, Stored]:
+        """Each key in a folder, from all pages. An absent folder is empty."""
         listed = self._retried(f"{folder}/", lambda: self._store.list(folder).collect())
-        return {entry["path"]: entry["size"] for entry in listed}
+        return {
+            entry["path"]: Stored(entry["size"], (entry["e_tag"] or "").strip('"'), entry["last_modified"])
+            for entry in listed
+        }
+
+    def sizes(self, folder: str) -> dict[str, int]:
+        return {key: stored.size_bytes for key, stored in self.listing(folder).items()}
 
     def read(self, key: str, *, at_most_bytes: int) -> bytes | None:
         """None if the file is not there."""

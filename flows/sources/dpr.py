@@ -32,9 +32,12 @@ class _Granule(NamedTuple):
 
 
 class DprArchive:
+    """`has_downloaded` shows that the login works, which a listing or a cached file does not."""
+
     def __init__(self, settings: SourceSettings, cache: DownloadCache) -> None:
         self._settings, self._cache = settings, cache
         self._client: Earthdata | None = None
+        self.has_downloaded = False
 
     def list_files(self, start: datetime, end: datetime, bbox: "Box | None" = None) -> list[ListedFile]:
         """The newest version of each orbit that meets the period and the box (W, S, E, N), oldest first."""
@@ -61,6 +64,7 @@ class DprArchive:
             earthdata = self._earthdata()
             with self._cache.adding(name) as draft:
                 earthdata.download(file, draft)
+            self.has_downloaded = True
         return InputFile(path=self._cache.folder / name, uri=file.uri)
 
     def _earthdata(self) -> "Earthdata":

@@ -15,7 +15,7 @@ from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
 from requests.adapters import HTTPAdapter
 
 from db.source_settings import SourceSettings
-from flows.sources.bucket import Interrupted, SourceError, Unreachable, may_pass, retried
+from flows.sources.bucket import Interrupted, LoginRefused, SourceError, Unreachable, may_pass, retried
 from flows.sources.earthdata_login import login_strategy
 from flows.sources.listed import ListedFile
 
@@ -73,7 +73,7 @@ class Earthdata:
         with self._diagnosed(uri), self._session(uri) as session, session.get(uri, stream=True) as answer:
             answer.raise_for_status()
             if "html" in answer.headers.get("Content-Type", ""):
-                raise SourceError(uri, "a web page came in place of the file: check the Earthdata login")
+                raise LoginRefused(uri, "a web page came in place of the file: check the Earthdata login")
             yield from answer.iter_content(_CHUNK_BYTES)
 
     def _session(self, uri: str) -> requests.Session:
@@ -86,7 +86,7 @@ class Earthdata:
             try:
                 self._auth.login(strategy=login_strategy(), system=earthaccess.PROD)
             except (LoginAttemptFailure, LoginStrategyUnavailable, KeyError):
-                raise SourceError(uri, "Earthdata did not accept the login") from None
+                raise LoginRefused(uri, "Earthdata did not accept the login") from None
         return self._guarded(self._auth.get_session())
 
     def _guarded(self, session: requests.Session) -> requests.Session:
@@ -104,9 +104,11 @@ class Earthdata:
             yield
         except requests.HTTPError as error:
             code = error.response.status_code if error.response is not None else 500
-            advice = ": check the Earthdata login, and that it has approved GES DISC" * (code in (401, 403))
+            if code in (401, 403):
+                advice = "check the Earthdata login, and that it has approved GES DISC"
+                raise LoginRefused(uri, f"the server answered {code}: {advice}") from None
             kind = Interrupted if may_pass(code) else SourceError
-            raise kind(uri, f"the server answered {code}{advice}") from None
+            raise kind(uri, f"the server answered {code}") from None
         except requests.exceptions.ChunkedEncodingError:
             raise Interrupted(uri, "cut short: the connection was dropped") from None
         except requests.exceptions.SSLError:

@@ -1,5 +1,6 @@
 """Buckets that file by time: their folders listed side by side, and a listed file brought into the cache."""
 
+import hashlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
@@ -7,7 +8,7 @@ from typing import TypeVar
 
 from db.source_settings import SourceSettings
 from flows.inputs import InputFile
-from flows.sources.bucket import Bucket
+from flows.sources.bucket import Bucket, Stored
 from flows.sources.cache import DownloadCache
 from flows.sources.listed import ListedFile
 
@@ -24,16 +25,20 @@ class Folders:
         self._settings, self._cache = settings, cache
         self._buckets: dict[str, Bucket] = {}
 
-    def sizes(self, bucket_name: str, folder: str) -> dict[str, int]:
-        """The bytes at each URI in a folder."""
+    def listing(self, bucket_name: str, folder: str) -> dict[str, Stored]:
+        """By URI."""
         bucket = self._bucket(bucket_name)
-        return {bucket.uri(key): size for key, size in bucket.sizes(folder).items()}
+        return {bucket.uri(key): stored for key, stored in bucket.listing(folder).items()}
+
+    def sizes(self, bucket_name: str, folder: str) -> dict[str, int]:
+        return {uri: stored.size_bytes for uri, stored in self.listing(bucket_name, folder).items()}
 
     def fetch(self, file: ListedFile, *, tag: str = "") -> InputFile:
         """`tag` keeps apart files that have one name in several folders."""
         bucket, _, key = file.uri.removeprefix("s3://").partition("/")
-        # The size is in the name, so that a file that was replaced in the bucket is fetched again.
-        name = ".".join(part for part in (str(file.size_bytes), tag, file.name) if part)
+        # The size and the ETag are in the name, so that a file that was replaced in the bucket is fetched again.
+        version = file.etag and hashlib.sha256(file.etag.encode()).hexdigest()[:8]
+        name = ".".join(part for part in (str(file.size_bytes), version, tag, file.name) if part)
         if self._cache.get(name) is None:
             body = self._bucket(bucket).read_listed(key, file.size_bytes)
             with self._cache.adding(name) as draft:

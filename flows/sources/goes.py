@@ -65,8 +65,13 @@ class GoesArchive:
     def _list_hour(self, number: int, code: str, hour: datetime) -> list[ScanFile]:
         bucket = self._settings.goes_bucket.format(satellite=number)
         folder = self._settings.goes_folder.format(satellite=number, sector=code[0], hour=hour)
-        files = (scan_file(uri, size, code) for uri, size in self._folders.sizes(bucket, folder).items())
-        return [file for file in files if file and file.satellite == number and not file.is_aborted]
+        return [
+            file.model_copy(update=stored._asdict())
+            for uri, stored in self._folders.listing(bucket, folder).items()
+            if (file := scan_file(uri, stored.size_bytes, code))
+            and file.satellite == number
+            and not file.is_aborted
+        ]
 
 
 def best_of_each_band(files: Iterable[ScanFile]) -> dict[str, ScanFile]:

@@ -70,12 +70,12 @@ class HimawariArchive:
 
     def _files(self, number: int, slot: datetime, bands: list[str]) -> tuple[ScanFile, ...]:
         bucket = self._settings.himawari_bucket.format(satellite=number)
-        sizes = self._folders.sizes(bucket, self._settings.himawari_folder.format(slot=slot))
+        listing = self._folders.listing(bucket, self._settings.himawari_folder.format(slot=slot))
         pattern = rf"/HS_H{number:02}_{slot:%Y%m%d_%H%M}_(B\d\d)_FLDK_R20_S(\d\d)(\d\d)\.DAT(\.bz2)?$"
         files = [
             ScanFile(
                 uri=uri,
-                size_bytes=size_bytes,
+                **stored._asdict(),
                 start=slot,
                 end=slot + SLOT,
                 created=slot + SLOT,
@@ -83,7 +83,7 @@ class HimawariArchive:
                 band=band,
                 segments=int(name[3]),
             )
-            for uri, size_bytes in sizes.items()
+            for uri, stored in listing.items()
             if (name := re.search(pattern, uri, re.ASCII))
             and (band := AHI.our_name(name[1])) in bands
             and int(name[2]) in self._needed(int(name[3]))

@@ -12,6 +12,13 @@ class ListedFile(BaseModel, frozen=True):
     size_bytes: int
     start: datetime
     end: datetime
+    etag: str = ""
+    modified: datetime | None = None
+
+    @property
+    def version(self) -> str:
+        """It differs for a file that was replaced under the same key."""
+        return f"{self.uri} {self.etag}" if self.etag else self.uri
 
     @property
     def name(self) -> str:

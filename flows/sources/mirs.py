@@ -86,13 +86,13 @@ class MirsArchive:
     def _list_day(self, bucket: str, day: datetime) -> list[tuple[Granule, ListedFile]]:
         if (bucket, day) not in self._days:
             try:
-                sizes = self._folders.sizes(bucket, self._settings.mirs_folder.format(day=day))
+                listing = self._folders.listing(bucket, self._settings.mirs_folder.format(day=day))
             except SourceError as error:
                 self._days[bucket, day] = error
             else:
                 self._days[bucket, day] = [
-                    (granule, ListedFile(uri=uri, size_bytes=size, start=granule.start, end=granule.end))
-                    for uri, size in sizes.items()
+                    (granule, ListedFile(uri=uri, start=granule.start, end=granule.end, **stored._asdict()))
+                    for uri, stored in listing.items()
                     if (granule := parse_name(uri.rpartition("/")[2]))
                 ]
         listed = self._days[bucket, day]

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from db.source_settings import SourceSettings
 from flows.inputs import InputFile
+from flows.sources.bucket import Stored
 from flows.sources.cache import DownloadCache
 from flows.sources.folders import DAY, Folders, list_all, periods
 from flows.sources.listed import ListedFile
@@ -72,16 +73,16 @@ class MrmsArchive:
     def _list_day(self, region: str, product: str, day: datetime) -> list[ListedFile]:
         if (region, product, day) not in self._days:
             folder = self._settings.mrms_folder.format(region=region, product=product, day=day)
-            sizes = self._folders.sizes(self._settings.mrms_bucket, folder)
-            files = (_listed(uri, size, product) for uri, size in sizes.items())
+            listing = self._folders.listing(self._settings.mrms_bucket, folder)
+            files = (_listed(uri, stored, product) for uri, stored in listing.items())
             self._days[region, product, day] = [file for file in files if file]
         return self._days[region, product, day]
 
 
-def _listed(uri: str, size_bytes: int, product: str) -> ListedFile | None:
+def _listed(uri: str, stored: Stored, product: str) -> ListedFile | None:
     name = _NAME.fullmatch(uri.rpartition("/")[2])
     if name and name["product"] == product:
         with suppress(ValueError, OverflowError):
             stamp = datetime.strptime(name["stamp"], "%Y%m%d-%H%M%S").replace(tzinfo=UTC)
-            return ListedFile(uri=uri, size_bytes=size_bytes, start=stamp - PRODUCTS[product], end=stamp)
+            return ListedFile(uri=uri, start=stamp - PRODUCTS[product], end=stamp, **stored._asdict())
     return None

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from db.source_settings import SourceSettings
 from flows.inputs import InputFile
+from flows.sources.bucket import Stored
 from flows.sources.cache import DownloadCache
 from flows.sources.folders import Folders, list_all, period_of, periods
 from flows.sources.goes_names import stamp_time
@@ -52,31 +53,31 @@ class PeerArchive:
         return self._folders.fetch(file)
 
     def _list_rrqpe(self, number: int, hour: datetime) -> list[_Edition]:
-        sizes = self._folders.sizes(
+        listing = self._folders.listing(
             self._settings.goes_bucket.format(satellite=number),
             self._settings.rrqpe_folder.format(satellite=number, hour=hour),
         )
-        return [each for each in _editions(sizes, _RRQPE, stamp_time) if each.number == number]
+        return [each for each in _editions(listing, _RRQPE, stamp_time) if each.number == number]
 
     def _list_blend(self, hour: datetime) -> list[_Edition]:
         folder = self._settings.blend_folder.format(hour=hour)
         return list(
-            _editions(self._folders.sizes(self._settings.blend_bucket, folder), _BLEND, _calendar_time)
+            _editions(self._folders.listing(self._settings.blend_bucket, folder), _BLEND, _calendar_time)
         )
 
 
 def _editions(
-    sizes: dict[str, int], pattern: re.Pattern[str], time_of: Callable[[str], datetime]
+    listing: dict[str, Stored], pattern: re.Pattern[str], time_of: Callable[[str], datetime]
 ) -> Iterator[_Edition]:
     """Leaves out other names, and aborted scans."""
-    for uri, size_bytes in sizes.items():
+    for uri, stored in listing.items():
         if name := pattern.fullmatch(uri.rpartition("/")[2]):
             try:
                 start, end, created = (time_of(name[part]) for part in ("start", "end", "created"))
             except (ValueError, OverflowError):
                 continue
             if start < end:
-                file = ListedFile(uri=uri, size_bytes=size_bytes, start=start, end=end)
+                file = ListedFile(uri=uri, start=start, end=end, **stored._asdict())
                 yield _Edition(file, int(name["number"]), created)
 
 
