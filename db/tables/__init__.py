@@ -2,7 +2,7 @@
 
 from db.tables.base import Base
 from db.tables.calibrations import CalibrationRow, Match, MatchSource
-from db.tables.operations import Alert, Failure, LooseFile, SettledScan, SourceCheck
+from db.tables.operations import Alert, Failure, LooseFile, Pause, SettledScan, SourceCheck
 from db.tables.products import LAYER_COLUMNS, SLOT_COLUMNS, Layer, LineageEdge, Product, SourceFile
 from db.tables.validation import (
     COMPARISON_COLUMNS,
@@ -32,6 +32,7 @@ __all__ = [
     "LooseFile",
     "Match",
     "MatchSource",
+    "Pause",
     "Product",
     "SettledScan",
     "SourceCheck",

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import func
+from sqlalchemy import ARRAY, Text, func
 from sqlalchemy.orm import Mapped, mapped_column
 
 from db.tables.base import Base
@@ -53,7 +53,7 @@ class Failure(Base):
 
 
 class Alert(Base):
-    """A series that is late now."""
+    """A series or a source that is late now, or whose recovery some address has yet to hear of."""
 
     __tablename__ = "alerts"
 
@@ -61,3 +61,14 @@ class Alert(Base):
     since: Mapped[datetime]
     announced: Mapped[bool]  # as a Prefect event
     delivered: Mapped[bool]  # to the webhook
+    recovered: Mapped[bool] = mapped_column(server_default="false")
+    notified: Mapped[list[str]] = mapped_column(ARRAY(Text), server_default="{}")  # a key for each address
+
+
+class Pause(Base):
+    """A deployment or a work pool that is paused in Prefect."""
+
+    __tablename__ = "pauses"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    since: Mapped[datetime]
