@@ -49,6 +49,12 @@ def stored_products(
         return list(session.scalars(query.order_by(Product.time.desc(), Product.id)))
 
 
+def stored_domains(engine: Engine) -> list[str]:
+    """Those that have ever had a product."""
+    with engine.connect() as connection:
+        return list(connection.scalars(select(Product.domain).distinct().order_by(Product.domain)))
+
+
 def settled_scans(engine: Engine, domain: str, start: datetime, end: datetime) -> dict[datetime, SettledScan]:
     query = select(SettledScan).filter_by(domain=domain).where(SettledScan.time.between(start, end))
     with Session(engine) as session:

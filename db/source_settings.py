@@ -2,13 +2,17 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta
-from typing import Any
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, Field, ValidationInfo, field_validator
 
 AWS_REGION = "us-east-1"
 AWS_ENDPOINT = f"https://s3.{AWS_REGION}.amazonaws.com"
+
+# Ours: how old a source's newest data may be. A GFS cycle is the newest until it is about ten hours old.
+# MRMS comes within minutes, NOAA's rate within half an hour, MiRS within an hour or two, and DPR in about a day.
+GREATEST_AGE_HOURS = {"gfs": 12.0, "mrms": 1.0, "noaa": 2.0, "mirs": 6.0, "dpr": 72.0}
 
 _BUCKET = re.compile(r"[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]")
 _KEY = re.compile(r"[\w=+-][\w.=+-]*(/[\w=+-][\w.=+-]*)*", re.ASCII)
@@ -64,6 +68,10 @@ class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
     dpr_endpoint: str | None = None  # None is Earthdata, unless `endpoint` is set: then DPR is off
     dpr_collection: str = Field("GPM_2ADPR", pattern=r"^[A-Za-z0-9_.-]+$")
     dpr_versions: tuple[str, ...] = ("08", "07")
+
+    greatest_age_hours: dict[
+        Literal["gfs", "mrms", "noaa", "mirs", "dpr"], Annotated[float, Field(gt=0, le=720)]
+    ] = {}  # in place of ours
 
     timeout_s: float = Field(30, gt=0, le=3600)  # of silence
     attempts: int = Field(3, ge=1, le=20)

@@ -14,7 +14,7 @@ from prefect.states import State
 from db.configuration import Retention
 from db.configuration_file import load_configuration
 from flows.assignment import Assignment
-from flows.backfill_request import backfill_domains, checked_period, dask_address
+from flows.backfill_request import LAST_MINUTE, backfill_domains, checked_period, dask_address
 from flows.calibration.replay import calibrate_from_archive
 from flows.catch_up import CatchUp
 from flows.liveness import FLOW_PREFIX
@@ -32,8 +32,6 @@ from flows.workers import THIS_PROCESS, Workers
 from hecore.times import HOUR, iso
 
 logger = logging.getLogger(__name__)
-# A scan starts within the minute by which it is known, and the one at the end closes the last total.
-_LAST_MINUTE = timedelta(seconds=59.9)
 _TENTH = timedelta(seconds=0.05)
 
 
@@ -66,7 +64,7 @@ def _backfill(
 ) -> None:
     configuration = load_configuration()
     start, end = checked_period(start, end)
-    end, domains = min(end + _LAST_MINUTE, datetime.now(UTC)), backfill_domains(configuration, only, bbox)
+    end, domains = min(end + LAST_MINUTE, datetime.now(UTC)), backfill_domains(configuration, only, bbox)
     with _workers_at(dask_address(dask)) as workers:
         for name, domain in domains.items():
             if domain.mosaic:

@@ -1,7 +1,7 @@
 """What a backfill is asked for, checked before any server starts."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from importlib.util import find_spec
 
 from db.configuration import Configuration, Domain
@@ -13,6 +13,8 @@ from hecore.geometry.box import Box
 from hecore.times import as_utc, iso
 
 ARCHIVE_STARTS = datetime(2017, 1, 1, tzinfo=UTC)
+# A scan starts within the minute by which it is known, and the one at the end closes the last total.
+LAST_MINUTE = timedelta(seconds=59.9)
 _SCHEDULER = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9a-fA-F:]+\]):(\d{1,5})", re.ASCII)
 
 

@@ -15,6 +15,7 @@ from flows.capacity import cache_gb
 from flows.liveness import FLOW_PREFIX
 from flows.report import Report
 from flows.runs import reported
+from flows.source_checks import tell_trouble
 from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
 from flows.sources.gfs import Forecast, GfsArchive
@@ -101,7 +102,7 @@ def _fetch_steps(report: Report) -> None:
             report.failed.append(str(error))
             break
         if forecast is None:
-            problem = problem or (None if back > 1 else "no cycle of the last 24 hours is in the bucket")
+            problem = problem or (None if back > 1 else "the bucket holds no cycle of the last 24 hours")
             continue
         newest = max(newest or forecast.cycle, forecast.cycle)
         if forecast not in held:
@@ -110,6 +111,7 @@ def _fetch_steps(report: Report) -> None:
                 problem = cause
                 report.failed.append(f"{forecast.file.uri}: {cause}")
     record_check(catalogue(), GFS_SOURCE, newest, problem)
+    tell_trouble(configuration, [GFS_SOURCE], report)
 
 
 def _derive(forecast: Forecast, cache: DownloadCache) -> str | None:

@@ -1,9 +1,13 @@
-"""Clear up after runs that died, or that hang. One that keeps its concurrency slot would cancel all after it."""
+"""Clear up after runs that died or hang, and note what is paused.
+
+A run that keeps its concurrency slot would cancel all after it.
+"""
 
 import logging
 import time
 from contextlib import suppress
 from datetime import datetime, timedelta
+from typing import Any, cast
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import filters
@@ -12,6 +16,8 @@ from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelling, Crashed
 
+from db.connection import catalogue
+from db.status.pauses import paused_in_prefect, record_pauses
 from flows.liveness import FLOW_PREFIX, is_alive
 
 logger = logging.getLogger(__name__)
@@ -65,6 +71,8 @@ def tidy_up(client: SyncPrefectClient, now: datetime, worker_started: datetime) 
         if run.auto_scheduled and not run.run_count:
             with suppress(ObjectNotFound):
                 client.delete_flow_run(run.id)
+    paused = paused_in_prefect(lambda path, body: client.request("POST", cast(Any, path), json=body).json())
+    record_pauses(catalogue(), paused)
 
 
 def _keeps_a_schedule_out(client: SyncPrefectClient, run: FlowRun) -> bool:

@@ -1,13 +1,11 @@
 """Which files in the archives bear on a moment's products."""
 
 from collections.abc import Callable, Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cache
 from typing import NamedTuple
 
 from db.configuration import Configuration
-from db.connection import catalogue
-from db.ledger import record_check
 from flows.forecasts import download_cache
 from flows.inputs import InputFile
 from flows.scoring import Moment
@@ -26,16 +24,24 @@ _PASS2, _RADAR_ONLY = "MultiSensor_QPE_01H_Pass2", "RadarOnly_QPE_01H"
 class Offer(NamedTuple):
     listed: ListedFile
     fetch: Callable[[ListedFile], InputFile]
+    is_peer: bool = False
 
 
 class Offers:
+    """`peer_error` is why NOAA's product could not be listed. Ours are then scored alone."""
+
     def __init__(self, configuration: Configuration, waiting: list[Moment], with_peer: bool) -> None:
         settings, downloads = configuration.sources, download_cache(configuration)
         self._mrms, self._peer = MrmsArchive(settings, downloads), PeerArchive(settings, downloads)
         self._dpr = DprArchive(settings, downloads)
         self._with_peer, self._waiting = with_peer, waiting
+        self.peer_error: SourceError | None = None
         self._orbits = cache(self._list_orbits)
         self._peers_in_hour = cache(lambda number, hour: self._peer.list_files(number, hour, hour + HOUR))
+
+    @property
+    def has_logged_in(self) -> bool:
+        return self._dpr.has_downloaded
 
     def for_moment(self, source: str, moment: Moment) -> list[Offer]:
         offers = list(self._radar(moment) if source == "mrms" else self._swaths(moment))
@@ -45,17 +51,22 @@ class Offers:
         for region in regions_for(*vars(moment.box).values()):
             files = []
             if moment.period_hours == 1:
-                files = self._mrms.nearest(region, _PASS2, moment.time, timedelta(0))
+                files = self._hourly_totals(region, moment.time)
             elif not moment.period_hours and (
                 files := self._mrms.nearest(region, "PrecipRate", moment.time, TOLERANCE)
             ):
                 stamp = files[0].end
                 files += self._mrms.nearest(region, "RadarQualityIndex", stamp, TOLERANCE)
                 hour_end = (stamp - timedelta(seconds=1)).replace(minute=0, second=0, microsecond=0) + HOUR
-                if pass2 := self._mrms.nearest(region, _PASS2, hour_end, timedelta(0)):
-                    radar_only = self._mrms.nearest(region, _RADAR_ONLY, hour_end, timedelta(0))
-                    files += [*pass2, *radar_only] if radar_only else []
+                files += self._hourly_totals(region, hour_end)
             yield from (Offer(file, self._mrms.fetch) for file in files)
+
+    def _hourly_totals(self, region: str, end: datetime) -> list[ListedFile]:
+        """Both or neither: only the radar-only total says where in Pass2 the radars see."""
+        if not (pass2 := self._mrms.nearest(region, _PASS2, end, timedelta(0))):
+            return []
+        radar_only = self._mrms.nearest(region, _RADAR_ONLY, end, timedelta(0))
+        return [*pass2, *radar_only] if radar_only else []
 
     def _swaths(self, moment: Moment) -> Iterator[Offer]:
         for orbit in [] if moment.period_hours else self._orbits(moment.box):
@@ -75,9 +86,11 @@ class Offers:
         try:
             files = self._peers_in_hour(int(number), moment.time.replace(minute=0, second=0, microsecond=0))
         except SourceError as error:
-            record_check(catalogue(), "noaa", None, str(error))
-            self._with_peer = False
+            self.peer_error, self._with_peer = error, False
             return []
-        record_check(catalogue(), "noaa", files[-1].start if files else None, None)
         near = sorted(files, key=lambda file: abs(file.start - moment.time))[:1]
-        return [Offer(file, self._peer.fetch) for file in near if abs(file.start - moment.time) <= TOLERANCE]
+        return [
+            Offer(file, self._peer.fetch, is_peer=True)
+            for file in near
+            if abs(file.start - moment.time) <= TOLERANCE
+        ]

@@ -20,6 +20,7 @@ from flows.mosaics import publish_mosaics
 from flows.report import Report
 from flows.runs import RUN_BUDGET_S, reported
 from flows.scan_making import make_scan
+from flows.source_checks import tell_trouble
 from flows.sources.bucket import SourceError
 from flows.wanted_scan import Wanted
 
@@ -52,9 +53,10 @@ def _update(name: str, retry_set_aside: bool, report: Report) -> None:
             queue = [scan for scan in wanted if scan.start not in tried]
             next_look = time.monotonic() + configuration.schedule.poll_seconds / 2
         if not queue:
-            return
+            break
         tried.add(queue[0].start)
         report.add(make_scan(assignment, queue.pop(0)))
+    tell_trouble(configuration, [goes_source(name)], report)
 
 
 def _look(

@@ -24,6 +24,7 @@ class Report(BaseModel):
     notes: list[str] = []
     matched: list[str] = []
     calibrated: list[str] = []
+    starved: list[str] = []  # a line for each source that has stopped, or cannot be asked
     uncalibrated: dict[str, str] = {}  # why a series' last attempt gave no fit
 
     def blame(self, file: InputFile, cause: str) -> None:
@@ -50,6 +51,7 @@ class Report(BaseModel):
         self.bad_files |= other.bad_files
         self.matched += other.matched
         self.calibrated += other.calibrated
+        self.starved += other.starved
         self.uncalibrated |= other.uncalibrated
 
     @property
@@ -69,9 +71,9 @@ class Report(BaseModel):
         )
 
     def as_state(self) -> State:
-        """Failed, with the first reason where an operator sees it, if anything failed."""
-        if self.failed:
-            return Failed(message=f"{self.failed[0]} ({self.summary})", data=self)
+        """Failed, with the first reason where an operator sees it, if anything failed or a source has stopped."""
+        if reasons := [*self.starved, *self.failed[:1]]:
+            return Failed(message=f"{'; '.join(reasons)} ({self.summary})", data=self)
         return Completed(message="; ".join(self.notes) or self.summary, data=self)
 
 

@@ -8,9 +8,10 @@ from sqlalchemy import Engine, func, select
 from sqlalchemy.orm import Session
 
 from db.calibration_status import WITHOUT_DEFAULTS, CalibrationStatus, calibration_status
-from db.configuration import Configuration
+from db.configuration import HIMAWARI, Configuration
 from db.disk import disk_problem
-from db.status.failures import FailureStatus, recent_failures
+from db.status.failures import FailureStatus, failure_problems, recent_failures
+from db.status.pauses import recorded_pauses
 from db.status.series import SeriesStatus, series_problems, series_status
 from db.status.sources import (
     GFS_SOURCE,
@@ -46,9 +47,13 @@ class Status(BaseModel):
     failures: list[FailureStatus]
     stored_bytes: int
     calibrations: list[CalibrationStatus] = []
+    paused: list[str] = []
 
 
-def read_status(engine: Engine, configuration: Configuration, now: datetime) -> Status:
+def read_status(
+    engine: Engine, configuration: Configuration, now: datetime, paused: list[str] | None = None
+) -> Status:
+    """`paused` is what Prefect has just said. Without it, what the worker last saw is taken."""
     domains = configuration.domains
     due = [(name, algorithm) for name, domain in domains.items() for algorithm in domain.algorithms]
     calibrations = {series: found for series in due if (found := calibration_status(engine, *series, now))}
@@ -59,17 +64,24 @@ def read_status(engine: Engine, configuration: Configuration, now: datetime) -> 
         products = []
         for name, algorithm in due:
             is_uncalibrated = _is_uncalibrated(calibrations, domains[name].mosaic or [name], algorithm)
-            products.append(series_status(session, name, domains[name], algorithm, now, is_uncalibrated))
+            blends = any(domains[part].satellite == HIMAWARI for part in domains[name].mosaic)
+            products.append(
+                series_status(
+                    session, name, domains[name], algorithm, now, is_uncalibrated, blends_himawari=blends
+                )
+            )
+        paused = recorded_pauses(session) if paused is None else paused
         failures = recent_failures(session, now)
         stored_bytes = session.scalar(
             select(func.sum(Product.size_bytes)).where(Product.removed_at.is_(None))
         )
-    problems = list(source_problems(sources, configuration, now))
+    problems = [f"{name} is paused" for name in paused]
+    problems += source_problems(sources, configuration, now)
     for series in products:
         problems += series_problems(series, calibrations.get((series.domain, series.algorithm)))
     problems += filter(None, [disk_problem(engine, configuration, now)])
     problems += _stale_calibrations(calibrations, configuration, now)
-    problems += [f"{each.subject} failed: {each.reason}" for each in failures if "://" not in each.subject]
+    problems += failure_problems(failures)
     return Status(
         time=now,
         ok=not problems,
@@ -79,6 +91,7 @@ def read_status(engine: Engine, configuration: Configuration, now: datetime) -> 
         failures=failures,
         stored_bytes=stored_bytes or 0,
         calibrations=list(calibrations.values()),
+        paused=paused,
     )
 
 

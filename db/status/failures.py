@@ -1,4 +1,4 @@
-"""What has failed lately."""
+"""What has failed lately: runs, and files."""
 
 from datetime import datetime
 
@@ -10,7 +10,7 @@ from db.failures import ATTEMPTS_BEFORE_SET_ASIDE
 from db.status.times import LOOK_BACK
 from db.tables import Failure
 
-_FAILURES_LISTED = 20
+_FAILURES_LISTED, _FILES_NAMED = 20, 5
 
 
 class FailureStatus(BaseModel):
@@ -21,19 +21,44 @@ class FailureStatus(BaseModel):
     last_at: datetime
     set_aside: bool
 
+    @property
+    def is_of_a_run(self) -> bool:
+        return "://" not in self.subject
+
+    @property
+    def name(self) -> str:
+        """Without its bucket or host."""
+        last = self.subject.rpartition("/")[2]
+        return f"the matches of {last}" if self.subject.startswith("match://") else last
+
 
 def recent_failures(session: Session, now: datetime) -> list[FailureStatus]:
+    """Newest first. Runs are listed before files, and files that are set aside before others, up to a limit."""
+    is_file = Failure.subject.contains("://")
+    is_aside = is_file & (Failure.attempts >= ATTEMPTS_BEFORE_SET_ASIDE)
     # A first attempt with no reason is most likely still running.
     ended = Failure.reason.is_not(None) | (Failure.attempts > 1)
-    query = select(Failure).where(ended, Failure.last_at >= now - LOOK_BACK).order_by(Failure.last_at.desc())
-    return [
+    query = select(Failure, is_aside).where(ended, Failure.last_at >= now - LOOK_BACK)
+    query = query.order_by(is_file, is_aside.desc(), Failure.last_at.desc()).limit(_FAILURES_LISTED)
+    listed = [
         FailureStatus(
             domain=failure.domain,
             subject=failure.subject,
             attempts=failure.attempts,
             reason=failure.reason or "an attempt ended without a result",
             last_at=failure.last_at,
-            set_aside="://" in failure.subject and failure.attempts >= ATTEMPTS_BEFORE_SET_ASIDE,
+            set_aside=set_aside,
         )
-        for failure in session.scalars(query.limit(_FAILURES_LISTED))
+        for failure, set_aside in session.execute(query)
     ]
+    return sorted(listed, key=lambda failure: failure.last_at, reverse=True)
+
+
+def failure_problems(failures: list[FailureStatus]) -> list[str]:
+    """A file that has failed once or twice is no problem yet."""
+    runs = [f"{each.subject} failed: {each.reason}" for each in failures if each.is_of_a_run]
+    files = [
+        f"{each.domain} has set aside {each.subject}: {each.reason}" for each in failures if each.set_aside
+    ]
+    more = ["more files are set aside: see the last failures"] if len(files) > _FILES_NAMED else []
+    return [*runs, *files[:_FILES_NAMED], *more]

@@ -8,12 +8,11 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from db.calibration_status import CalibrationStatus
-from db.configuration import Domain
-from db.status.times import LOOK_BACK, gaps, minute
+from db.configuration import HIMAWARI, Domain
+from db.publishing import BLANK_SHARE
+from db.status.times import LOOK_BACK, gaps, is_housekeeping, minute, unscanned_time
 from db.tables import Product
 
-# Ours. A scan with under half the cells of its neighbours is ruined.
-_BLANK_SHARE = 0.5
 # An hour's total is due half an hour after its end at the latest, and is the newest for an hour.
 _TOTAL_LATE_AFTER = timedelta(hours=2)
 
@@ -36,7 +35,14 @@ class SeriesStatus(BaseModel):
 
 
 def series_status(
-    session: Session, name: str, domain: Domain, algorithm: str, now: datetime, is_uncalibrated: bool
+    session: Session,
+    name: str,
+    domain: Domain,
+    algorithm: str,
+    now: datetime,
+    is_uncalibrated: bool,
+    *,
+    blends_himawari: bool = False,
 ) -> SeriesStatus:
     current = select(Product).filter_by(domain=name, algorithm=algorithm, superseded_at=None, removed_at=None)
     with_data = current.where(Product.valid_cells > 0).order_by(Product.time.desc()).limit(1)
@@ -46,7 +52,9 @@ def series_status(
     times, cells = [row[0] for row in recent], [row[1] for row in recent]
     # Nothing is due from an algorithm that has never had a calibration to work with.
     awaits_calibration = newest is None and is_uncalibrated
-    is_late = not awaits_calibration if newest is None else now - newest.time > domain.late_after
+    is_late = not awaits_calibration
+    if newest is not None:
+        is_late = now - newest.time - unscanned_time(domain, newest.time, now) > domain.late_after
     totals_were_due = (
         domain.totals and not is_late and bool(times) and now - times[0] > 1.5 * _TOTAL_LATE_AFTER
     )
@@ -61,8 +69,13 @@ def series_status(
         has_gfs=None if newest is None else "climatology" not in str(newest.parameters.get("moisture")),
         newest_total_time=None if newest_total is None else newest_total.time,
         total_late=totals_were_due and (newest_total is None or now - newest_total.time > _TOTAL_LATE_AFTER),
-        gaps=gaps(times, domain.cadence),
-        blanks=[time for at, time in enumerate(times) if cells[at] <= _BLANK_SHARE * _usual(cells, at)],
+        gaps=gaps(times, domain.cadence, is_himawari=domain.satellite == HIMAWARI),
+        blanks=[
+            time
+            for at, time in enumerate(times)
+            if cells[at] <= BLANK_SHARE * _usual(cells, at)
+            and not (blends_himawari and is_housekeeping(time))
+        ],
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -21,40 +22,29 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON 
     from db.errors import SetupError, driver_reason
     from db.settings import Settings
     from db.status import read_status
+    from db.status.pauses import paused_in_prefect
     from deploy.stack import running
-    from deploy.stack.prefect_api import external_api_url
+    from deploy.stack.prefect_api import ask, external_api_url
 
     with running() as stack:
         if stack is None and Settings().database_url is None:
             raise SetupError(f"nothing is running in {Settings().home}: start it with hydroest up")
+        paused, unanswered = None, []
+        if api_url := stack.prefect_api_url if stack else external_api_url():
+            try:
+                paused = paused_in_prefect(partial(ask, api_url))
+            except SetupError as error:
+                unanswered.append(str(error))
         try:
-            state = read_status(catalogue(read_only=True), load_configuration(), datetime.now(UTC))
+            state = read_status(catalogue(read_only=True), load_configuration(), datetime.now(UTC), paused)
         except SQLAlchemyError as error:
             raise SetupError(f"the catalogue cannot be read: {driver_reason(error)}") from None
-        if api_url := stack.prefect_api_url if stack else external_api_url():
-            state.problems[:0] = _schedule_problems(api_url)
+        state.problems[:0] = unanswered
         state.ok = not state.problems
     print(json.dumps(state.model_dump(mode="json")) if as_json else "\n".join(map(one_line, _lines(state))))
 
 
-def _schedule_problems(api_url: str) -> list[str]:
-    from db.errors import SetupError
-    from deploy.stack.prefect_api import ask
-
-    try:
-        deployments = ask(api_url, "/deployments/filter", {"flows": {"name": {"like_": "hydroest-"}}})
-    except SetupError as error:
-        return [str(error)]
-    return [
-        f"{deployment['name']} is paused"
-        for deployment in deployments
-        if deployment["paused"] or not all(schedule["active"] for schedule in deployment["schedules"])
-    ]
-
-
 def _lines(state: "Status") -> list[str]:
-    from db.status import SWITCHED_OFF
-
     def when(time: datetime | None) -> str:
         if time is None:
             return "never"
@@ -64,9 +54,8 @@ def _lines(state: "Status") -> list[str]:
     lines = ["All is well."] if state.ok else ["Problems", *(f"  {problem}" for problem in state.problems)]
     lines += ["", f"{'Sources':<26}{'newest':<34}checked"]
     for source in state.sources:
-        is_off = (source.error or "").startswith(SWITCHED_OFF)
-        times = source.error if is_off else f"{when(source.newest_time):<33} {when(source.checked_at)}"
-        lines.append(f"  {source.title:<23} {times}")
+        times = f"{when(source.newest_time):<33} {when(source.checked_at)}{', late' * source.late}"
+        lines.append(f"  {source.title:<23} {source.error if source.is_off else times}")
     lines += ["", f"{'Products':<26}{'newest rate':<34}newest 1-hour total"]
     for each in state.products:
         lines.append(

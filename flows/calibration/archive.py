@@ -5,7 +5,6 @@ from datetime import datetime
 
 from db import failures
 from db.connection import catalogue
-from db.ledger import record_check
 from db.matches import current_matches
 from flows.assignment import Assignment
 from flows.calibration.match_making import Unmatched, match_subject
@@ -74,7 +73,7 @@ class MatchFinder:
             if scan.imagery and (scan.radar or scan.swaths):
                 # A source that cannot be listed must not cost a scan the rows that it has.
                 is_done = time in done and (
-                    done[time].inputs == scan.inputs(self._assignment)
+                    scan.was_matched_as(done[time].inputs, self._assignment)
                     or bool(report.failed and done[time].samples)
                 )
                 found += [] if is_done else [scan]
@@ -94,7 +93,7 @@ class MatchFinder:
         files = []
         with suppress(SourceError):  # it is among the problems
             files = self._mirs.list_files(start, end)
-        _note_look("mirs", files, self._mirs.problems, report)
+        report.add(Report(failed=list(map(str, self._mirs.problems))))
         return files
 
     def _radar_series(self, start: datetime, end: datetime, report: Report) -> list[tuple[str, str]]:
@@ -104,15 +103,9 @@ class MatchFinder:
             return []
         series = [(region, product) for region in regions for product in ("PrecipRate", "RadarQualityIndex")]
         try:
-            files = [file for each in series for file in self._mrms.list_files(*each, start, end)]
+            for each in series:
+                self._mrms.list_files(*each, start, end)
         except SourceError as error:
-            _note_look("mrms", [], [error], report)
+            report.add(Report(failed=[str(error)]))
             return []
-        _note_look("mrms", files, [], report)
         return series
-
-
-def _note_look(source: str, files: list[ListedFile], problems: list[SourceError], report: Report) -> None:
-    report.add(Report(failed=list(map(str, problems))))
-    newest = max((file.end for file in files), default=None)
-    record_check(catalogue(), source, newest, str(problems[0]) if problems else None)

@@ -20,9 +20,11 @@ from flows.calibration.due import Calibrator
 from flows.calibration.match_making import make_match
 from flows.calibration.plan import MATCH_EVERY, intervals_of
 from flows.domains import domain_named
+from flows.forecasts import download_cache
 from flows.liveness import FLOW_PREFIX
 from flows.report import Report
 from flows.runs import RUN_BUDGET_S, reported
+from flows.source_checks import check_references, tell_trouble
 from hecore.retrieval.algorithms import algorithm_named
 
 # Ours. A first calibration is tried after this many scans, so that some can be held out.
@@ -70,6 +72,7 @@ def _match(name: str, report: Report) -> None:
     end = now - (wait if "mirs" in domain.calibrate_against else min(wait, MATCH_EVERY))
     assignment = Assignment.of(configuration, name, domain, live=True)
     start = end - timedelta(hours=configuration.matching.look_back_hours)
+    asked = check_references(configuration, name, domain.calibrate_against, download_cache(configuration))
     waiting = MatchFinder(assignment).unmatched(start, end, report)
     for done, scan in enumerate(waiting, 1):
         report.add(make_match(assignment, scan))
@@ -78,6 +81,7 @@ def _match(name: str, report: Report) -> None:
         if done % _SCANS_BETWEEN_TRIES == 0:
             _start_cold(configuration, name, report, len(waiting) - done)
     _start_cold(configuration, name, report, len(waiting) - done if waiting else 0)
+    tell_trouble(configuration, asked, report)
 
 
 def _start_cold(configuration: Configuration, name: str, report: Report, scans_left: int) -> None:

@@ -77,8 +77,10 @@ class _Gauges(Collector):
                 name, meaning, ["domain", "algorithm"], {key: value_of(each) for key, each in series.items()}
             )
         sources = {(each.source,): each for each in status.sources}
-        answered = {key: each.checked_at is not None and each.error is None for key, each in sources.items()}
-        yield _gauge("source_up", "1 if the last look at the bucket found data", ["source"], answered)
+        answered = {key: each.error is None and each.problem is None for key, each in sources.items()}
+        yield _gauge("source_up", "1 if it was looked at lately, and had recent data", ["source"], answered)
+        late = {key: each.late for key, each in sources.items()}
+        yield _gauge("source_late", "1 if its newest data is past its greatest age", ["source"], late)
         ages_s = {key: each.age_s for key, each in sources.items()}
         yield _gauge("source_age_seconds", "Since the newest scan or cycle that was seen", ["source"], ages_s)
         yield _gauge("problems", "Problems that hydroest status lists", [], {(): len(status.problems)})

@@ -1,6 +1,6 @@
 """`/status`. It names no cause of a failure: those may hold paths and hosts, and are for `hydroest status`."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse
@@ -13,8 +13,7 @@ from db import overview
 from db.calibration_status import state_of
 from db.calibrations import calibration_for
 from db.configuration_file import load_configuration
-from db.status import SWITCHED_OFF, SeriesStatus, SourceStatus, Status, read_status
-from db.status.sources import unheeded_after
+from db.status import SeriesStatus, SourceStatus, Status, read_status
 from portal.latency import REQUIRED_LATENCY_S, latency_summary
 from portal.lookup import read_only_catalogue
 from portal.skill.names import algorithm_title
@@ -26,8 +25,6 @@ _SOURCE_TITLES = {
     "mirs": "MiRS microwave rain",
     "noaa": "NOAA\N{RIGHT SINGLE QUOTATION MARK}s own rain rate",
 }
-# References are looked for hourly at the least.
-_REFERENCE_UNHEEDED_AFTER = timedelta(hours=3)
 
 
 @require_safe
@@ -44,7 +41,10 @@ def show(request: HttpRequest) -> HttpResponse:
         "awaiting": all(series.awaits_calibration for series in status.products),
         "failures": len(status.failures),
         "products": _products(status, held, is_live),
-        "sources": [_source(source, now, unheeded_after(configuration)) for source in status.sources],
+        "sources": [_source(source) for source in status.sources],
+        "troubled": [_source(source) for source in status.sources if source.checked_at and source.problem],
+        "paused": status.paused,
+        "set_aside": [failure for failure in status.failures if failure.set_aside],
         "files": overview.files_read(engine),
         "latencies": [
             latency_summary(*key, each) for key, each in overview.recent_latencies_s(engine, now).items()
@@ -96,19 +96,23 @@ def _state(series: SeriesStatus | None, is_live: bool) -> tuple[str, str]:
     return ("totals late", "warn") if series.total_late else ("on time", "good")
 
 
-def _source(source: SourceStatus, now: datetime, patience: timedelta) -> dict[str, Any]:
-    if not source.source.startswith(("goes", "gfs")):
-        patience = _REFERENCE_UNHEEDED_AFTER
+def _source(source: SourceStatus) -> dict[str, Any]:
     if source.checked_at is None:
         state = "not checked yet", ""
-    elif (source.error or "").startswith(SWITCHED_OFF):
+    elif source.is_off:
         state = "switched off", ""
-    elif now - source.checked_at > patience:
+    elif source.unchecked:
         state = "not checked lately", "warn"
+    elif source.late:
+        state = "partly stopped" if source.late_feeds else "stopped", "bad"
     else:
         state = ("failing", "bad") if source.error else ("answering", "good")
     title = _SOURCE_TITLES.get(source.source, source.source.replace("goes for", "Imagery for", 1))
-    return source.model_dump(exclude={"error"}) | {"title": title, "state": state}
+    # A mirror's buckets are the operator's to know.
+    feeds = {
+        feed if source.source != "mirs" else "one satellite": time for feed, time in source.late_feeds.items()
+    }
+    return source.model_dump(exclude={"error"}) | {"title": title, "state": state, "late_feeds": feeds}
 
 
 def _calibrations(engine: Engine, status: Status) -> list[dict[str, Any]]:
