@@ -44,7 +44,9 @@ def holdings(engine: Engine) -> list[Holding]:
             if newest is not None:  # retention may have taken it meanwhile
                 recent = own.where(is_rate, Product.time >= newest.time - LOOK_BACK).order_by(Product.time)
                 times = list(session.scalars(recent.with_only_columns(Product.time)))
-                found.append(Holding(domain, algorithm, simulated, rates, totals, newest, _gaps(times)))
+                found.append(
+                    Holding(domain, algorithm, simulated, rates, totals, newest, _gaps(times, newest))
+                )
     return found
 
 
@@ -90,6 +92,7 @@ def newest_calibrations(engine: Engine) -> list[CalibrationRow]:
         )
 
 
-def _gaps(times: list[datetime]) -> list[tuple[datetime, datetime]]:
+def _gaps(times: list[datetime], newest: Product) -> list[tuple[datetime, datetime]]:
     """With no settings to give the cadence, it is the usual step."""
-    return gaps(times, median_low([after - before for before, after in pairwise(times)] or [timedelta()]))
+    cadence = median_low([after - before for before, after in pairwise(times)] or [timedelta()])
+    return gaps(times, cadence, is_himawari=newest.parameters.get("platform", "").startswith("Himawari"))

@@ -28,8 +28,7 @@ from prefect.utilities.callables import parameter_schema
 from db.calibration_status import calibration_status, note_calibrating
 from db.configuration import Configuration
 from db.connection import catalogue
-from db.ledger import record_check
-from db.status import SWITCHED_OFF
+from db.status.sources import record_switch
 from db.uploads import take_turn
 from flows.backfill import backfill
 from flows.calibration.limb import calibrate_limb
@@ -137,7 +136,7 @@ def deploy(client: SyncPrefectClient, configuration: Configuration) -> None:
 def _deploy(client: SyncPrefectClient, configuration: Configuration) -> None:
     _ensure_work_pool(client)
     problem = login_problem(configuration.sources)
-    record_check(catalogue(), "dpr", None, problem and f"{SWITCHED_OFF}{problem}")
+    record_switch(catalogue(), "dpr", problem)
     for name, domain in configuration.domains.items():
         for algorithm in intervals_of(domain):
             if calibration_status(catalogue(), name, algorithm, datetime.now(UTC)) is None:

@@ -14,7 +14,7 @@ from db.configuration import Alerts
 if TYPE_CHECKING:
     from apprise import NotifyBase
 
-# Ours. Discord refuses a message of over 2,000 characters.
+# Ours. Discord refuses a message of over 2,000 characters, its title included.
 _LONGEST_BODY = 1500
 
 
@@ -44,8 +44,8 @@ def notify(url: SecretStr, number: int, title: str, body: str, *, is_recovery: b
 
     if (service := _service(url)) is None:
         return _not_understood(number)
-    if len(body) > _LONGEST_BODY:
-        body = body[: _LONGEST_BODY - 1] + "…"
+    if len(body) > (longest := min(service.body_maxlen, _LONGEST_BODY)):
+        body = body[: longest - 1] + "…"
     kind = NotifyType.SUCCESS if is_recovery else NotifyType.FAILURE
     # As text, so that Apprise escapes it for a service that takes HTML or Markdown.
     if Apprise([service]).notify(body, title, kind, body_format=NotifyFormat.TEXT):

@@ -160,9 +160,10 @@ def _source(
         """As of the look: a source that nobody asks is not to blame."""
         if each.newest_time is None:
             return HOLDS_NO in (each.error or "")
-        age = each.checked_at - each.newest_time
+        looked = min(each.checked_at, now)
+        age = looked - each.newest_time
         if status.domain is not None:
-            age -= unscanned_time(configuration.domains[status.domain], each.newest_time, each.checked_at)
+            age -= unscanned_time(configuration.domains[status.domain], each.newest_time, looked)
         return age > greatest_age(each.source, configuration)
 
     if not is_late(check):

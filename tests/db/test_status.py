@@ -85,3 +85,35 @@ def test_a_file_that_kills_its_reader_three_times_is_set_aside(catalogue, status
         failures.begin_attempt(catalogue, "east", "s3://bucket/poison")
     assert failures.set_aside(catalogue, "east") == {"s3://bucket/poison"}
     assert status_after([]).failures[0].set_aside
+    assert "east has set aside s3://bucket/poison" in status_after([]).problems[-1]
+
+
+def test_many_failed_files_hide_no_failed_run(catalogue, status_after):
+    failures.note_outcomes(catalogue, "", [], {"gfs": "no room"})
+    failures.note_outcomes(catalogue, "east", [], {f"s3://bucket/{number}": "cut" for number in range(25)})
+    assert status_after(SCANS).problems == ["gfs failed: no room"]
+
+
+@pytest.mark.parametrize(
+    ("satellite", "hour", "is_due"),
+    [("himawari", 2, False), ("himawari", 14, False), ("himawari", 8, True), ("east", 2, True)],
+)
+def test_himawaris_housekeeping_slots_are_never_due(catalogue, store, tmp_path, satellite, hour, is_due):
+    before, configuration = (
+        datetime(2025, 3, 1, hour, 30, 20, tzinfo=UTC),
+        Configuration(domains={"east": {"satellite": satellite}}),
+    )
+    record_check(catalogue, "goes for east", before, None)
+    publish_stand_in(catalogue, store, tmp_path, before)
+    status = read_status(catalogue, configuration, now := before + timedelta(minutes=40))
+    assert status.products[0].late == status.sources[0].late == is_due
+    assert read_status(catalogue, configuration, now + timedelta(minutes=6)).products[0].late
+    publish_stand_in(catalogue, store, tmp_path, before + timedelta(minutes=20))
+    assert bool(read_status(catalogue, configuration, now).products[0].gaps) == is_due
+
+
+def test_a_greatest_age_can_be_chosen(catalogue):
+    record_check(catalogue, "gfs", NOW - timedelta(hours=13), None)
+    for hours, is_late in (({}, True), ({"gfs": 14}, False)):
+        configuration = Configuration(domains={"east": {}}, sources={"greatest_age_hours": hours})
+        assert read_status(catalogue, configuration, NOW).sources[1].late == is_late

@@ -1,4 +1,7 @@
+import json
 import os
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
 
 import pytest
@@ -46,3 +49,25 @@ def live(prefect_here, catalogue, store, noaa, tmp_path, monkeypatch):
         products=products,
         run=lambda flow, *arguments: report_of(flow(*arguments, return_state=True)),
     )
+
+
+@pytest.fixture
+def receiver():
+    """Keeps the JSON that is posted to it, with its path. A path among `broken` is answered with 500."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if self.path not in server.broken:
+                server.received.append(body | {"path": self.path})
+            self.send_response(500 if self.path in server.broken else 200)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.broken, server.url = [], set(), f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()

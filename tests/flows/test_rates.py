@@ -5,7 +5,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
+from sqlalchemy import text
 
 from db.configuration_file import load_configuration
 from db.queries import lineage
@@ -63,6 +65,46 @@ def test_a_late_scan_fills_its_gap_and_a_second_copy_supersedes(live, noaa, cata
         (late, 1),
         (last, 2),
     ]
+
+
+def test_a_scan_replaced_under_its_key_is_remade_unless_it_is_blank(live, noaa, tmp_path):
+    [slot] = recent_slots(1)
+
+    def published_after(kelvin):
+        # Padded to one size, which alone would tell the copies apart.
+        path = scan_file(tmp_path, slot, kelvin)
+        noaa.put_scan(path, path.read_bytes().ljust(200_000, b"\0"))
+        return live.run(update_rates, "east")
+
+    published_after(220)
+    published_after(205)
+    [colder] = live.products()
+    assert colder.version == 2
+    assert "blank he rate, so the earlier one stays" in published_after(np.nan).skipped[0]
+    assert [product.id for product in live.products()] == [colder.id]
+    noaa.requests.clear()
+    live.run(update_rates, "east")
+    assert not downloads(noaa)
+
+
+def test_a_blank_reissue_gives_way_to_the_older_copy(live, noaa, tmp_path):
+    [slot] = recent_slots(1)
+    noaa.put_scan(scan_file(tmp_path, slot))
+    blank = noaa.put_scan(scan_file(tmp_path, slot, np.nan, created=slot + 10 * MINUTE + MINUTE / 2))
+    assert live.run(update_rates, "east").failed[0].startswith(f"{blank}: is blank")
+    assert [product.valid_cells > 0 for product in live.products()] == [True]
+
+
+def test_a_scan_that_was_settled_without_etags_is_not_fetched_again(live, noaa, catalogue, tmp_path):
+    noaa.put_scan(scan_file(tmp_path, recent_slots(1)[0]))
+    live.run(update_rates, "east")
+    with catalogue.begin() as connection:
+        as_released = text(
+            "UPDATE settled_scans SET inputs = regexp_replace(inputs, '.nc [0-9a-f]{32}', '.nc')"
+        )
+        connection.execute(as_released)
+        assert '.nc"' in connection.scalar(text("SELECT inputs FROM settled_scans"))
+    assert live.run(update_rates, "east").summary.startswith("0 published, 0 already")
 
 
 def test_a_corrupt_file_is_set_aside_with_its_reason_and_blocks_no_other(live, noaa, catalogue, tmp_path):

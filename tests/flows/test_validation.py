@@ -7,6 +7,7 @@ import rasterio
 from sqlalchemy import text
 
 from db.configuration_file import load_configuration
+from db.layers import current_layers
 from db.status import read_status
 from flows import validation
 from flows.ingest import ingest_folder
@@ -150,7 +151,10 @@ def test_ingest_scores_earlier_products_against_gauges_and_hourly_radar(live, ca
 
     report = live.run(ingest_folder, folder, ["he"])
     assert "gauges.csv" in report.failed[0] and "--time-zone" in report.failed[0]
-    assert "PrecipRate" in report.skipped[0] and set(scores(catalogue)) == {("he", "mrms-pass2", 1)}
+    assert (
+        "RadarOnly_QPE" in report.skipped[0] and "PrecipRate" in report.skipped[1] and not scores(catalogue)
+    )
+    radar(folder, end, 4.0, "RadarOnly_QPE_01H", simulated=False)
     shutil.copy(folder / "gauges.csv", folder / "again.csv")
     with (folder / "again.csv").open("a") as again:
         again.write(f"A,{LAT},{LON},2025-09-15 17:00,0\n")
@@ -162,3 +166,46 @@ def test_ingest_scores_earlier_products_against_gauges_and_hourly_radar(live, ca
     assert (gauge.n, gauge.bias) == (1, pytest.approx(total_mm - 3.5, abs=0.01))
     assert scores(catalogue)["he", "mrms-pass2", 1].n == 100
     assert not live.run(ingest_folder, folder, ["he"], options).scored
+
+
+def test_an_hour_is_scored_and_drawn_only_where_the_radars_see(live, noaa, catalogue, store, tmp_path):
+    end = datetime(2025, 9, 15, 19, tzinfo=UTC)
+    for minutes in (60, 30, 0):
+        scan(tmp_path / "scans", end - minutes * MINUTE)
+    live.run(ingest_folder, tmp_path / "scans", ["he"])
+    [total], is_seen = live.products(period_hours=1), np.arange(20) < 6
+    noaa.put_mrms(radar(tmp_path, end, np.where(is_seen, 5.0, 50.0), "MultiSensor_QPE_01H_Pass2"))
+    assert not live.run(validate_with_mrms, total.domain, end, end).scored
+
+    noaa.put_mrms(radar(tmp_path, end, np.where(is_seen, 4.0, np.nan), "RadarOnly_QPE_01H"))
+    live.run(validate_with_mrms, total.domain, end, end)
+    row = scores(catalogue)["he", "mrms-pass2", 1]
+    assert (row.n, row.bias) == (30, pytest.approx(total.mean_value - 5, abs=0.05))
+    [layer] = current_layers(catalogue, [total.domain], "radar", 1)
+    with rasterio.open(store.gdal_path(layer.store_key)) as drawn:
+        assert drawn.read(1, masked=True).compressed().tolist() == 30 * [5]
+
+
+def test_a_period_takes_its_last_scan_and_a_reference_that_was_replaced(live, noaa, catalogue, tmp_path):
+    [slot] = recent_slots(1)
+    noaa.put_scan(scan(tmp_path, slot))
+    live.run(update_rates, "east")
+    biases = []
+    for mm_h in (2.0, 3.0):
+        noaa.put_mrms(radar(tmp_path, slot, mm_h))
+        assert live.run(validate_with_mrms, "east", slot - HOUR, slot.replace(second=0)).scored
+        biases.append(scores(catalogue)["he", "mrms", 0].bias)
+    assert biases[0] - biases[1] == pytest.approx(1, abs=1e-3)
+
+
+def test_a_mistake_in_a_custom_run_fails_it_and_leaves_no_standing_problem(live, catalogue):
+    now = datetime.now(UTC)
+    for run, cause in (
+        ((validate_with_mrms, "esat", now - HOUR, now), "there is no domain 'esat': choose from east"),
+        ((validate_with_mrms, "esat"), "there is no domain 'esat'"),
+        ((validate_with_mrms, "east", now, now - HOUR), "is before the start"),
+        ((validate_with_mrms, "east", now - HOUR, now), "east has no stored product"),
+        ((update_rates, "esat"), "there is no domain 'esat'"),
+    ):
+        assert cause in live.run(*run).failed[0]
+    assert read_status(catalogue, load_configuration(), datetime.now(UTC)).failures == []

@@ -31,6 +31,8 @@ class Handler(BaseHTTPRequestHandler):
         query = parse_qs(url.query)
         server.requests.append((query, self.headers["Authorization"]))
         fault = server.faults.pop(0) if server.faults else ""
+        if server.refuses_downloads and url.path.startswith("/data/"):
+            fault = "401"
         if fault == "silence":
             server.closing.wait()
             return
@@ -69,6 +71,7 @@ def serving():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url, server.closing = f"http://127.0.0.1:{server.server_port}", threading.Event()
         server.names, server.faults, server.requests = [V7], [], []
+        server.refuses_downloads = False
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flows.sources import dpr, mrms, peer
+from flows.sources.bucket import Stored
 from flows.sources.goes_names import stamp_time
 
 TIMES = st.integers(10**9, 4 * 10**9).map(lambda seconds: datetime.fromtimestamp(seconds, UTC))
@@ -16,10 +17,13 @@ def slipped(stamp, slip):
     return stamp[: slip[0]] + slip[1] + stamp[slip[0] + 1 :]
 
 
+STORED = Stored(1, "etag", datetime(2025, 1, 1, tzinfo=UTC))
+
+
 @given(TIMES, SLIPS, st.sampled_from(["MRMS_{}.grib2.gz", "{}.grib2"]))
 def test_an_mrms_total_ends_at_its_stamp(end, slip, form):
     def listed(stamp, product="RadarOnly_QPE_01H"):
-        return mrms._listed("s3://b/" + form.format(f"RadarOnly_QPE_01H_00.00_{stamp}"), 1, product)
+        return mrms._listed("s3://b/" + form.format(f"RadarOnly_QPE_01H_00.00_{stamp}"), STORED, product)
 
     stamp = f"{end:%Y%m%d-%H%M%S}"
     assert (listed(stamp).start, listed(stamp).end) == (end - timedelta(hours=1), end)
@@ -38,8 +42,8 @@ def test_noaas_rate_starts_at_its_stamp(start, slip, is_blend):
     stamp, later = f"{start:{form}}", f"{start + timedelta(minutes=9):{form}}"
 
     def starts(stamp):
-        sizes = {f"s3://b/{head}_s{stamp}_e{later}_c{later}.nc": 1}
-        return [each.file.start for each in peer._editions(sizes, pattern, time_of)]
+        listing = {f"s3://b/{head}_s{stamp}_e{later}_c{later}.nc": STORED}
+        return [each.file.start for each in peer._editions(listing, pattern, time_of)]
 
     assert starts(stamp) == [start]
     for time in starts(slipped(stamp, slip)):

@@ -59,7 +59,9 @@ def test_far_from_the_storm_the_sea_is_warm_and_space_is_missing():
 
 def test_the_references_say_that_they_are_simulated_and_fit_the_scans(demo):
     references = [open_rain(path) for path in demo[16:33]]
-    assert [rain.name for rain in references] == 13 * ["mrms"] + 2 * ["mrms-pass2"] + ["dpr", "mirs"]
+    assert [rain.name for rain in references] == 13 * ["mrms"] + 2 * ["mrms-pass2"] + 2 * [
+        "mrms-radar-only"
+    ] + ["dpr", "mirs"]
     assert all(rain.simulated for rain in references)
     for scan, rate in zip(demo[:13], references, strict=False):
         assert abs(list_images(scan)[0].start - rate.start).total_seconds() < 60
