@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from db.publishing import Source
 from hecore.errors import FileError
+from hecore.folders import uri_of
 from hecore.formats.rain import Rain
 from hecore.times import iso
 
@@ -21,7 +22,7 @@ class InputFile(BaseModel, frozen=True):
 
     @classmethod
     def local(cls, path: Path) -> "InputFile":
-        return cls(path=path, uri=path.absolute().as_uri())
+        return cls(path=path, uri=uri_of(path))
 
     @property
     def name(self) -> str:

@@ -8,7 +8,7 @@ from sqlalchemy import Engine, func, select
 from sqlalchemy.orm import Session
 
 from db.calibration_status import WITHOUT_DEFAULTS, CalibrationStatus, calibration_status
-from db.configuration import HIMAWARI, Configuration
+from db.configuration import HIMAWARI, Configuration, Domain
 from db.disk import disk_problem
 from db.status.failures import FailureStatus, failure_problems, recent_failures
 from db.status.pauses import recorded_pauses
@@ -57,8 +57,7 @@ def read_status(
     domains = configuration.domains
     due = [(name, algorithm) for name, domain in domains.items() for algorithm in domain.algorithms]
     calibrations = {series: found for series in due if (found := calibration_status(engine, *series, now))}
-    references: set[str] = {source for domain in domains.values() for source in domain.references}
-    references |= {source for name, _ in calibrations for source in domains[name].calibrate_against}
+    references = {source for domain in domains.values() for source in _references_of(domain)}
     with Session(engine) as session:
         sources = source_statuses(session, configuration, references, now)
         products = []
@@ -93,6 +92,15 @@ def read_status(
         calibrations=list(calibrations.values()),
         paused=paused,
     )
+
+
+def _references_of(domain: Domain) -> tuple[str, ...]:
+    """Those that it is scored or calibrated against."""
+    is_calibrated = not domain.mosaic and any(
+        domain.recalibrate.get(name, "" if name in WITHOUT_DEFAULTS else "never") != "never"
+        for name in domain.algorithms
+    )
+    return (*domain.references, *(domain.calibrate_against if is_calibrated else ()))
 
 
 def _is_uncalibrated(calibrations: _Calibrations, parts: Iterable[str], algorithm: str) -> bool:

@@ -80,9 +80,14 @@ def run_ingest(
 ) -> None:
     with flows_in_this_process():
         from flows.ingest import ingest_folder
+        from hecore.folders import with_utf8_name
 
-        files = [path.resolve() for path in calibrations]
-        _conclude(ingest_folder(folder.resolve(), list(algorithms), gauges, files, return_state=True))
+        files = [with_utf8_name(path.resolve()) for path in calibrations]
+        _conclude(
+            ingest_folder(
+                with_utf8_name(folder.resolve()), list(algorithms), gauges, files, return_state=True
+            )
+        )
 
 
 def _conclude(state: "State") -> None:

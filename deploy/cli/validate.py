@@ -9,7 +9,7 @@ import typer
 
 from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.messages import say_warning
-from hecore.errors import FileError, InputError, OtherKindOfFile
+from hecore.errors import FileError, InputError, InputWarning, OtherKindOfFile
 from hecore.whole_files import writing, written_whole
 
 if TYPE_CHECKING:
@@ -116,6 +116,7 @@ def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, qu
         warnings.warn(
             f"{reference.path}: where no radar sees, it holds a weather model's rain, which is scored too: "
             "give --radar-only to leave that out",
+            InputWarning,
             stacklevel=1,
         )
     if not (pass2 or radar_only or quality):

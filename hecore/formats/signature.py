@@ -4,6 +4,7 @@ from enum import Enum
 from pathlib import Path
 
 from hecore.errors import FileError
+from hecore.folders import is_utf8
 
 # The global attribute by which our simulated files say so.
 SIMULATED = "simulated"
@@ -32,6 +33,8 @@ def container_of(path: Path) -> Container | None:
         raise FileError(path, f"cannot be read: {error.strerror}") from error
     for container in Container:
         if head.startswith(container.value):
+            if container not in (Container.GRIB, Container.GZIP) and not is_utf8(path):
+                raise FileError(path, "cannot be opened, because its path is not in UTF-8: rename it")
             return container
     if path.name.lower().endswith(_DATA_SUFFIXES):
         cause = f"does not start as NetCDF or GRIB does, but with {head!r}" if head else "is empty"

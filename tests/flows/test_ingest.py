@@ -1,3 +1,4 @@
+import os
 import shutil
 from datetime import UTC, datetime
 
@@ -7,6 +8,8 @@ import pytest
 import rasterio
 
 from db.queries import ProductFilter, lineage, list_products
+from hecore.errors import FileError
+from hecore.formats.signature import container_of
 from hecore.simulation.abi_file import write_abi
 from hecore.simulation.sectors import sector_around
 from tests.command_line import assert_refused, run_hydroest
@@ -70,6 +73,22 @@ def test_a_bad_file_stops_no_other_and_a_mended_one_supersedes(
     mended, first, _ = rates(catalogue)
     assert (mended.parameters["band"], mended.version, mended.superseded_at) == ("C13", 2, None)
     assert first.superseded_at is not None
+
+
+def test_names_in_latin_1_are_read_like_any_other(hydroest, catalogue, tmp_path):
+    folder, start = tmp_path / os.fsdecode(b"regi\xf3n"), datetime(2025, 9, 15, 18, tzinfo=UTC)
+    scan = write_abi(tmp_path, 220.0, sector_around(18, -66, (20, 20)), start)
+    folder.mkdir()
+    scan = scan.rename(folder / os.fsdecode(b"a\xf1o.nc"))
+    (folder / os.fsdecode(b"l\xe9ame.txt")).write_text("notes")
+    result = hydroest("ingest", folder)
+    assert result.returncode == 0 and "l\N{LATIN SMALL LETTER E WITH ACUTE}ame.txt" in result.stdout, (
+        result.stderr
+    )
+    [(_, source)] = lineage(catalogue, *rates(catalogue)).sources
+    assert source.uri == f"file://{tmp_path}/regi%F3n/a%F1o.nc"
+    with pytest.raises(FileError, match="not in UTF-8: rename it"):
+        container_of(scan)
 
 
 def test_an_empty_folder_is_refused(hydroest, catalogue, tmp_path):

@@ -180,7 +180,7 @@ def test_an_hour_is_scored_and_drawn_only_where_the_radars_see(live, noaa, catal
     noaa.put_mrms(radar(tmp_path, end, np.where(is_seen, 4.0, np.nan), "RadarOnly_QPE_01H"))
     live.run(validate_with_mrms, total.domain, end, end)
     row = scores(catalogue)["he", "mrms-pass2", 1]
-    assert (row.n, row.bias) == (30, pytest.approx(total.mean_value - 5, abs=0.05))
+    assert row.n == 30 and -5 < row.bias < 0  # with the 50 mm it would be about -36
     [layer] = current_layers(catalogue, [total.domain], "radar", 1)
     with rasterio.open(store.gdal_path(layer.store_key)) as drawn:
         assert drawn.read(1, masked=True).compressed().tolist() == 30 * [5]

@@ -60,6 +60,16 @@ def test_real_data_against_radar_has_no_caution(hydroest, tmp_path):
     assert "SIMULATED" not in printed and "satellite" not in printed
 
 
+def test_a_pass2_reference_is_masked_by_the_radar_only_total_or_else_has_a_warning(
+    scores, hydroest, tmp_path
+):
+    pass2 = radar(tmp_path, 3.0, 60, "MultiSensor_QPE_01H_Pass2")
+    estimate = radar(tmp_path, 4.0, 60, "GaugeOnly_QPE_01H")
+    radar_only = radar(tmp_path, np.repeat([2, np.nan], 20), 60, "RadarOnly_QPE_01H")
+    assert "give --radar-only" in hydroest("validate", estimate, pass2).stderr
+    assert scores(estimate, pass2, "--radar-only", radar_only)["n"] == 200
+
+
 def test_the_radar_is_adjusted_to_gauges_and_masked(scores, hydroest, rate, tmp_path):
     reference = radar(tmp_path, 4.0)
     pass2 = radar(tmp_path, 3.0, 60, "MultiSensor_QPE_01H_Pass2")

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from hecore.errors import FileError
+from hecore.formats.rain_files import open_rain
 from hecore.validation.radar import gauge_adjusted, masked_by_quality
+from hecore.validation.references import references_for
 from tests.hecore.validation.rains import grid, total
 
 
@@ -18,6 +20,16 @@ def test_the_rate_is_scaled_by_a_bounded_ratio_of_the_totals():
 def test_poor_or_unknown_quality_is_missing_and_not_dry():
     masked = masked_by_quality(grid([[2, 2, 0, 2]]), grid([[1, 0.5, 0.4, np.nan]], units="1"))
     np.testing.assert_array_equal(masked.read(), [[2, 2, np.nan, np.nan]])
+
+
+def test_the_real_pass2_counts_only_where_the_radar_only_total_has_data(real_data):
+    pass2, radar_only = (open_rain(next(real_data.glob(f"mrms/{stem}*"))) for stem in ("Multi", "RadarOnly"))
+    assert references_for(pass2, [pass2]) == []
+    [masked] = (
+        each.rain for each in references_for(pass2, [pass2, radar_only]) if each.rain.name == pass2.name
+    )
+    # Pass2 itself has a value in all of its 24,500,000 cells.
+    assert np.isnan(masked.read()).mean() == pytest.approx(0.375, abs=0.0005)
 
 
 def test_nothing_is_read_until_it_is_asked_for():
