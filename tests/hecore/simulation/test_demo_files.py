@@ -58,10 +58,9 @@ def test_far_from_the_storm_the_sea_is_warm_and_space_is_missing():
 
 
 def test_the_references_say_that_they_are_simulated_and_fit_the_scans(demo):
-    references = [open_rain(path) for path in demo[16:33]]
-    assert [rain.name for rain in references] == 13 * ["mrms"] + 2 * ["mrms-pass2"] + 2 * [
-        "mrms-radar-only"
-    ] + ["dpr", "mirs"]
+    references = [open_rain(path) for path in demo[16:35]]
+    totals = 2 * ["mrms-pass2", "mrms-radar-only"]
+    assert [rain.name for rain in references] == 13 * ["mrms"] + totals + ["dpr", "mirs"]
     assert all(rain.simulated for rain in references)
     for scan, rate in zip(demo[:13], references, strict=False):
         assert abs(list_images(scan)[0].start - rate.start).total_seconds() < 60
@@ -83,7 +82,7 @@ def test_an_hours_total_is_the_mean_of_its_rates(demo):
 
 
 def test_the_overpass_and_the_radar_see_the_same_rain(demo):
-    radar, passing = open_rain(demo[22]), open_rain(demo[31]).read()
+    radar, passing = open_rain(demo[22]), open_rain(demo[33]).read()
     under = radar.box.padded(-0.1).holds(passing.lat_deg, passing.lon_deg)
     on_the_ground = radar.read()[rowcol(radar.transform, passing.lon_deg[under], passing.lat_deg[under])]
     seen = np.isfinite(on_the_ground)
@@ -101,7 +100,7 @@ def test_the_rain_is_no_function_of_the_clouds_temperature():
 
 
 def test_the_microwave_pass_sees_the_radars_rain_at_the_second_scan(demo):
-    radar, passing = open_rain(demo[17]), open_rain(demo[32]).read()
+    radar, passing = open_rain(demo[17]), open_rain(demo[34]).read()
     assert np.abs(passing.time_s - radar.start.timestamp()).max() < 180
     under = radar.box.padded(-0.1).holds(passing.lat_deg, passing.lon_deg)
     on_the_ground = radar.read()[rowcol(radar.transform, passing.lon_deg[under], passing.lat_deg[under])]
@@ -110,8 +109,8 @@ def test_the_microwave_pass_sees_the_radars_rain_at_the_second_scan(demo):
 
 
 def test_the_other_bands_show_each_cloud_type_and_hint_at_the_rain(demo):
-    assert len(demo[33:]) == 13 * 5
-    scene = hecore.open_scene([demo[0], *demo[33:38]])
+    assert len(demo[35:]) == 13 * 5
+    scene = hecore.open_scene([demo[0], *demo[35:40]])
     t6, t7, t8, t11, t12 = (scene[band].values for band in ("C08", "C10", "C11", "C14", "C15"))
     cold_top, ice = t7 >= t11, t8 - t11 >= -0.3
     assert min(kind.mean() for kind in (cold_top, ~cold_top & ice, ~cold_top & ~ice)) > 0.05
