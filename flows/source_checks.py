@@ -26,7 +26,7 @@ from flows.sources.mrms import PRODUCTS, MrmsArchive, regions_for
 from flows.sources.peer import PeerArchive
 
 # Lists the files from one time to another.
-_Feed = Callable[[datetime, datetime], list[ListedFile]]
+Feed = Callable[[datetime, datetime], list[ListedFile]]
 
 
 def check_references(
@@ -38,9 +38,9 @@ def check_references(
     """
     asked = []
     for source in sources:
-        if not (feeds := _feeds(source, configuration, configuration.domains, cache)):
+        if not (feeds := feeds_of(source, configuration, configuration.domains, cache)):
             record_switch(catalogue(), source, "no domain has a use for it")
-        elif _feeds(source, configuration, [domain], cache):
+        elif feeds_of(source, configuration, [domain], cache):
             _check(source, feeds, configuration)
             asked.append(source)
     return asked
@@ -56,7 +56,7 @@ def tell_trouble(configuration: Configuration, sources: Collection[str], report:
             report.starved.append(status.problem)
 
 
-def _check(source: str, feeds: dict[str, _Feed], configuration: Configuration) -> None:
+def _check(source: str, feeds: dict[str, Feed], configuration: Configuration) -> None:
     now, age = datetime.now(UTC), greatest_age(source, configuration)
     newest, errors, span = dict.fromkeys(feeds), [], age + DAY
     for name, list_files in feeds.items():
@@ -74,9 +74,9 @@ def _check(source: str, feeds: dict[str, _Feed], configuration: Configuration) -
     record_feeds(catalogue(), source, newest, next(iter(errors), None))
 
 
-def _feeds(
+def feeds_of(
     source: str, configuration: Configuration, names: Iterable[str], cache: DownloadCache
-) -> dict[str, _Feed]:
+) -> dict[str, Feed]:
     """Those that any of these domains has a use for."""
     settings, domains = configuration.sources, [configuration.domains[name] for name in names]
     if source == "dpr":
