@@ -64,7 +64,10 @@ def test_the_references_say_that_they_are_simulated_and_fit_the_scans(demo):
     assert all(rain.simulated for rain in references)
     for scan, rate in zip(demo[:13], references, strict=False):
         assert abs(list_images(scan)[0].start - rate.start).total_seconds() < 60
-    assert [f"{rain.start:%R} {rain.end:%R}" for rain in references[13:15]] == ["18:00 19:00", "19:00 20:00"]
+    assert [f"{rain.start:%R} {rain.end:%R}" for rain in references[13:17:2]] == [
+        "18:00 19:00",
+        "19:00 20:00",
+    ]
 
 
 def test_the_radar_sees_both_islands_and_not_the_open_sea(demo):
