@@ -13,6 +13,7 @@ from deploy.cli import (
     backups,
     calibrate,
     calibrations,
+    check,
     database,
     inspect,
     jobs,
@@ -34,6 +35,7 @@ app = typer.Typer(
 )
 for command in (
     servers.demo,
+    check.check,
     servers.up,
     parts.worker,
     parts.portal,
