@@ -35,7 +35,7 @@ _DPR_ORBIT_GB, _DPR_ORBITS_A_DAY = 0.364, 15.5
 _RATE_GB, _HOUR_GB, _LONGER_GB, _LONGER_A_DAY = 0.014, 0.048, (0.028, 0.215), 3 * 24 + 2
 _MESOSCALE_SQUARE_DEG = 150
 _DERIVED_GFS_AND_LOGS_GB = 0.6
-_PREFECT_GB_A_RUN = 20e-6
+_PREFECT_GB_A_RUN = 53e-6
 
 # An hour's gauge-corrected radar comes an hour after its end, and the hour's rates are then scored again.
 _RESCORED_AFTER = 2 * HOUR
@@ -48,7 +48,7 @@ class Span(NamedTuple):
     most: float
 
     def __str__(self) -> str:
-        least, most = (f"{gb:.0f}" if gb >= 10 else f"{gb:.1f}" for gb in self)
+        least, most = (f"{gb:.{0 if gb >= 10 else 1 if gb >= 1 else 2}f}" for gb in self)
         return f"{most} GB" if least == most else f"{least} to {most} GB"
 
 

@@ -89,18 +89,20 @@ def run_checks() -> Iterator[Check]:
         return
     source = configuration_path() if configuration_path().exists() else "the defaults"
     yield Check("settings", "ok", f"{', '.join(configuration.domains)} (from {source})")
-    # Not the home's cache: a file that is there already would prove nothing.
-    with (
-        tempfile.TemporaryDirectory(prefix="hydroest-check-") as folder,
-        ThreadPoolExecutor(_AT_ONCE) as pool,
-    ):
-        sources = _Sources(_without_mistakes(configuration), Path(folder), pool)
-        for name, domain in configuration.domains.items():
-            yield from _domain_checks(name, domain)
-        if configuration.alerts.urls:
-            yield _guarded("alerts", partial(_alerts, configuration))
-        yield from _capacity_checks(_without_mistakes(configuration))
-        yield from sources.checks()
+    for name, domain in configuration.domains.items():
+        yield from _domain_checks(name, domain)
+    if configuration.alerts.urls:
+        yield _guarded("alerts", partial(_alerts, configuration))
+    configuration = _without_mistakes(configuration)
+    yield from _capacity_checks(configuration)
+    try:
+        # Not the home's cache: a file that is there already would prove nothing.
+        scratch = tempfile.TemporaryDirectory(prefix="hydroest-check-")
+    except OSError as error:
+        yield Check("sources", "fail", f"no folder takes the downloads ({error.strerror}): set TMPDIR")
+        return
+    with scratch as folder, ThreadPoolExecutor(_AT_ONCE) as pool:
+        yield from _Sources(configuration, Path(folder), pool).checks()
 
 
 def _guarded(name: str, attempt: Callable[[], tuple[Outcome, str]]) -> Check:
@@ -213,10 +215,8 @@ class _Sources:
         ]
 
     def checks(self) -> Iterator[Check]:
-        for name, scan in self._scans.items():
-            yield _guarded(
-                f"imagery for {name}", partial(self._verdict, scan, partial(self._read_scan, name))
-            )
+        for name in self._scans:
+            yield _guarded(f"imagery for {name}", partial(self._imagery, name))
         yield _guarded("gfs", partial(self._verdict, self._gfs, self._read_gfs))
         # A region's four products share a line.
         for title, feeds in groupby(self._references, lambda each: f"{each[0]} {each[1].split()[0]}"):
@@ -314,11 +314,18 @@ class _Sources:
         if not kelvin.valid:
             raise FileError(paths[0], "has no pixel with a value")
         self._images[name] = images[0]
-        found = f"{kelvin.min:.0f} to {kelvin.max:.0f} K" + ", simulated" * images[0].simulated
+        return f"{kelvin.min:.0f} to {kelvin.max:.0f} K" + ", simulated" * images[0].simulated
+
+    def _imagery(self, name: str) -> tuple[Outcome, str]:
+        outcome, message = self._verdict(self._scans[name], partial(self._read_scan, name))
+        if outcome == "fail" or self._covers_its_box(name):
+            return outcome, message
+        covered = self._images[name].grid.box
+        return "warn", f"{message}; but it covers {covered}, and nothing of the box: choose a wider sector"
+
+    def _covers_its_box(self, name: str) -> bool:
         box = box_of(self._domains[name])
-        if box is not None and pixels_in(images[0].grid, box) is None:
-            return f"{found}; it covers {images[0].grid.box}, and nothing of the box"
-        return found
+        return box is None or pixels_in(self._images[name].grid, box) is not None
 
     def _read_gfs(self, paths: list[Path]) -> str:
         step = gfs_steps(paths[0])[0]
@@ -328,10 +335,8 @@ class _Sources:
 
     def _retrieve(self) -> tuple[Outcome, str]:
         """Of the first domain whose scan covers its box, by an algorithm that needs no calibration."""
-        for name, image in self._images.items():
-            domain = self._domains[name]
-            if (box := box_of(domain)) is not None and pixels_in(image.grid, box) is None:
-                continue
+        for name in filter(self._covers_its_box, self._images):
+            domain, image, box = self._domains[name], self._images[name], box_of(self._domains[name])
             algorithms = map(algorithm_named, (*domain.algorithms, "he"))
             chosen = next(each for each in algorithms if not each.needs_calibration)
             step = next(iter(usable_steps(self._steps, image, box)), None)
