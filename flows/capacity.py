@@ -65,7 +65,7 @@ class Fit(NamedTuple):
     def sentence(self) -> str:
         facts = (
             f"the settings keep {self.needed_gb} in {self.folder}, "
-            f"where {self.free_gb:.1f} GB are free and the service has room for {self.room_gb:.1f} GB"
+            f"where {self.free_gb:.1f} GB are free and retention.min_free_gb leaves room for {self.room_gb:.1f} GB"
         )
         if self.needed_gb.most <= self.room_gb:
             return facts

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 from typing import Annotated
 
@@ -78,6 +79,8 @@ def main() -> None:
     from hecore.cache_folders import give_matplotlib_a_folder
     from hecore.errors import InputError
 
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII locale has no degree sign
     report_on_stderr()
     give_matplotlib_a_folder()
     # The libraries make a million objects that live to the end: collecting them costs most of a second.

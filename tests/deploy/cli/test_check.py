@@ -1,3 +1,4 @@
+import io
 import json
 from datetime import UTC, datetime
 from types import SimpleNamespace
@@ -151,3 +152,11 @@ def test_settings_that_cannot_be_read_fail_with_the_cause(check):
     line, summary = result.stdout.splitlines()
     assert line.startswith("fail  settings: ") and line.endswith("the nearest is min_free_gb")
     assert (result.returncode, summary) == (1, "1 of 1 checks failed.")
+
+
+def test_an_ascii_terminal_gets_every_line(check, monkeypatch):
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    check(ALONE, as_json=False)
+    assert b"97.2\\xb0W" in terminal.buffer.getvalue() and terminal.buffer.getvalue().endswith(
+        b"checks failed.\n"
+    )
