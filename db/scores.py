@@ -97,8 +97,10 @@ def pool(
     # In scans of their own: beside the sums, they would have whole rows sorted on disk.
     if "maps" in names:
         parts.append(f"""
-            SELECT {keys}, count(DISTINCT time) AS maps
-            FROM (SELECT DISTINCT {keys}, times FROM {source}) AS t, unnest(times) AS time GROUP BY {keys}""")
+            SELECT {keys}, count(*) AS maps FROM (
+                SELECT DISTINCT {keys}, time
+                FROM (SELECT DISTINCT {keys}, times FROM {source}) AS alike, unnest(times) AS time
+            ) AS maps GROUP BY {keys}""")
     if "boxes" in names:
         parts.append(f"SELECT {keys}, array_agg(DISTINCT {_BOX}) AS boxes FROM {source} GROUP BY {keys}")
     joined = " NATURAL JOIN ".join(f"({part}) AS part_{at}" for at, part in enumerate(parts))

@@ -138,6 +138,7 @@ def summing(source: str) -> str:
         summed[name] = (
             f"(summed_histogram(bins_{suffix}, counts_{suffix}) FILTER (WHERE n_{suffix} > 0)).{part}"
         )
+    # In order of time, most boxes of a day get the very same `times`, which a reader then need look at only once.
     # The inner query unpacks each stored joint histogram once, and not once for every class.
     return f"""
         INSERT INTO daily_tallies ({BOX_DAY}, has_pairs, {TIMES}, stamp, {", ".join(summed)})
@@ -145,7 +146,7 @@ def summing(source: str) -> str:
             uuid_hash_extended(gen_random_uuid(), 0), {", ".join(summed.values())}
         FROM (
             SELECT *, joint_counts || 0::bigint AS joint
-            FROM (SELECT * FROM ({source}) AS unsorted ORDER BY {BOX_DAY}, n > 0) AS sorted OFFSET 0
+            FROM (SELECT * FROM ({source}) AS unsorted ORDER BY first_time) AS sorted OFFSET 0
         ) AS t
         GROUP BY {BOX_DAY}, n > 0"""
 
