@@ -31,7 +31,7 @@ def route_of(address: str) -> str:
 
 
 def requests_in_chromium(url: str) -> list[str]:
-    """Open the map, add clouds, play, pause, read a point, go to a town, stay a minute, and follow the link to the scores."""
+    """Open the map, add clouds, play, pause, read a point, go to a town, stay a minute, and open the scores."""
     asked: list[str] = []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
