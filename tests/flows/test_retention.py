@@ -5,9 +5,11 @@ import pytest
 
 from db.queries import find_product
 from db.settings import Settings
+from db.validation import record_comparisons
 from flows.backfill import backfill
 from flows.retention import apply_retention
 from tests.catalogue_rows import publish_stand_in
+from tests.tally_rows import comparison, rows, tally
 
 LONG_AGO = datetime(2018, 10, 9, 20, tzinfo=UTC)
 
@@ -54,3 +56,13 @@ def test_under_the_floor_downloads_go_before_products_and_the_run_says_so(
     assert find_product(catalogue, ids[1]).removed_at is None
     [reason] = live.run(backfill, LONG_AGO, LONG_AGO + timedelta(hours=1)).failed
     assert reason.startswith("the disk has 4.0 GB free")
+
+
+def test_tallies_are_folded_after_35_days(live, catalogue):
+    ages = [datetime.now(UTC) - timedelta(days=days) for days in (34, 36)]
+    record_comparisons(catalogue, [(comparison(time), [tally([3], [1])]) for time in ages])
+    with catalogue.begin() as connection:
+        connection.exec_driver_sql("UPDATE comparisons SET recorded_at = time")
+    assert "folded the tallies of 1 comparisons" in live.run(apply_retention).notes
+    assert rows(catalogue, "SELECT time FROM tallies") == [{"time": ages[0]}]
+    assert rows(catalogue, "SELECT n, bias FROM validation_scores") == [{"n": 1, "bias": 2}] * 2
