@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -95,6 +96,11 @@ def test_the_image_is_not_root_and_owns_every_folder_on_which_a_volume_is_writte
     volumes = [each for name in ("worker", "prefect") for each in SERVICES[name]["volumes"] if ":" in each]
     assert {volume.split(":")[1] for volume in volumes} == set(owned)
     assert SERVICES["postgres"]["image"] == f"postgres:{MAJOR_VERSION}"
+
+
+def test_the_image_has_every_extra_that_a_user_can_need():
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert set(re.findall(r"--extra (\w+)", DOCKERFILE)) == extras.keys() - {"test"}
 
 
 def test_what_an_operator_keeps_beside_the_compose_file_gets_into_no_wheel_or_image(tmp_path):
