@@ -44,19 +44,23 @@ class QuietHandler(WSGIRequestHandler):
         pass
 
 
+def launch_chromium(playwright):
+    # With no Chromium on the path, Playwright uses the one that it installed.
+    return playwright.chromium.launch(
+        executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
+        args=[
+            "--disable-gpu",
+            f"--disable-features={UNWANTED_FEATURES}",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        ],
+    )
+
+
 @pytest.fixture(scope="module")
 def browser():
     """Not for the session: while Playwright runs, its event loop keeps other tests from starting theirs."""
     with sync_playwright() as playwright:
-        # With no Chromium on the path, Playwright uses the one that it installed.
-        yield playwright.chromium.launch(
-            executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
-            args=[
-                "--disable-gpu",
-                f"--disable-features={UNWANTED_FEATURES}",
-                "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-            ],
-        )
+        yield launch_chromium(playwright)
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """What someone without the login can get from a test's own Prefect server: as a local user, and as a web page."""
 
 import json
-import shutil
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -12,7 +11,7 @@ from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
 from deploy.stack.ports import LOOPBACK, http_url
-from tests.portal.browser import UNWANTED_FEATURES
+from tests.portal.browser import launch_chromium
 
 SOCKETS = (
     "events/in",
@@ -69,14 +68,7 @@ def post_from_another_site(page, api, deployment, run):
 @contextmanager
 def operator_s_browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
-            args=[
-                "--disable-gpu",
-                f"--disable-features={UNWANTED_FEATURES}",
-                f"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE {LOOPBACK}",
-            ],
-        ).new_page()
+        yield launch_chromium(playwright).new_page()
 
 
 def log_in_and_see(page, api, login, deployment_name):
