@@ -193,8 +193,17 @@ def test_rescoring_backfilling_and_deleting_count_each_map_once(record, catalogu
     for time in (TIMES[3], TIMES[7], TIMES[14]):
         del record.pairs[time]
     record.check()
-    run(catalogue, "DELETE FROM comparisons")
+    run(catalogue, "TRUNCATE comparisons CASCADE")
     assert rows(catalogue, "TABLE daily_tallies") == []
+
+
+def test_a_tally_that_is_moved_by_hand_leaves_one_sum_and_joins_another(record, catalogue):
+    for table in ("comparisons", "tallies"):
+        run(
+            catalogue, f"UPDATE {table} SET time = :new WHERE time = :old", old=TIMES[1], new=TIMES[11] + HOUR
+        )
+    record.pairs[TIMES[11] + HOUR] = record.pairs.pop(TIMES[1])
+    record.check_sql()
 
 
 def test_a_day_that_is_rescored_as_dry_keeps_no_trace_of_rain(catalogue):

@@ -188,6 +188,12 @@ def upkeep() -> Iterator[str]:
         BEGIN
             PERFORM sum_day_again(day, {SERIES}) FROM (SELECT DISTINCT day, {SERIES} FROM changed) AS days;
             RETURN NULL;
+        END $$;
+
+        CREATE FUNCTION renew_all_daily_tallies() RETURNS trigger LANGUAGE plpgsql AS $$
+        BEGIN
+            PERFORM sum_day_again(day, {SERIES}) FROM (SELECT DISTINCT day, {SERIES} FROM daily_tallies) AS days;
+            RETURN NULL;
         END $$"""
     # Folding and restoring move rows whose sums are already right.
     each = "FOR EACH STATEMENT WHEN (current_setting('hydroest.moving_tallies', true) IS DISTINCT FROM 'on')"
@@ -197,6 +203,7 @@ def upkeep() -> Iterator[str]:
     yield f"""CREATE TRIGGER sum_added AFTER INSERT ON tallies REFERENCING NEW TABLE AS added
         {each} EXECUTE FUNCTION add_to_daily_tallies()"""
     for table in ("tallies", "folded_tallies"):
+        yield f"CREATE TRIGGER sum_truncate AFTER TRUNCATE ON {table} {each} EXECUTE FUNCTION renew_all_daily_tallies()"
         for event, rows in (("DELETE", "OLD"), ("UPDATE", "OLD"), ("UPDATE", "NEW")):
             yield f"""CREATE TRIGGER sum_{event}_{rows} AFTER {event} ON {table} REFERENCING {rows} TABLE AS changed
                 {each} EXECUTE FUNCTION renew_daily_tallies()"""
