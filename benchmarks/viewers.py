@@ -173,13 +173,14 @@ def run_turns(port: int, rate: Product, later_scans: Path) -> bool:
             if turn.stalled:
                 held.enter_context(stalled_downloads(port, f"/products/{rate.id}/rain.tif", crowd.errors))
             if turn.ingest:
-                argv, quiet = [*HYDROEST, "ingest", later_scans], subprocess.DEVNULL
-                ingest = held.enter_context(subprocess.Popen(argv, stdout=quiet, stderr=quiet))
+                argv, log = [*HYDROEST, "ingest", later_scans], later_scans.with_suffix(".log")
+                output = held.enter_context(log.open("w"))
+                ingest = held.enter_context(subprocess.Popen(argv, stdout=output, stderr=output))
             start = time.monotonic()
             asyncio.run(crowd.watch(visits, turn.whole))
             print(f"{turn.name}: {time.monotonic() - start:.0f} s")
         if turn.ingest and ingest.returncode:
-            crowd.errors[f"ingest exited {ingest.returncode}"] += 1
+            crowd.errors[f"ingest exited {ingest.returncode}: {log.read_text()[-500:]}"] += 1
         crowd.report()
         crowds[turn] = crowd
     plain = [turn for turn in TURNS if not (turn.whole or turn.stalled)]
@@ -199,7 +200,8 @@ def main() -> None:
         home, before, during = (Path(folder) / name for name in ("home", "before", "during"))
         for seed, scans in enumerate([before, during]):
             scans.mkdir()
-            write_full_disk(scans, START + timedelta(minutes=10 * seed), seed)
+            # A month apart: the copied totals have no sums, so the later scan must fall in none of them.
+            write_full_disk(scans, START + seed * MONTH, seed)
         os.environ.update(HYDROEST_HOME=str(home), HYDROEST_PROXIES="1")
         rate, port = month_old_home(home, before), free_port()
         up = [*HYDROEST, "up", "--no-schedule", "--port", port, "--prefect-port", free_port()]
