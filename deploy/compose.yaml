@@ -118,7 +118,6 @@ services:
       HYDROEST_ALLOWED_HOSTS: ${HYDROEST_HOSTNAME:?set it in .env},127.0.0.1
       HYDROEST_BEHIND_TLS: "1"
       HYDROEST_PROXIES: "1"
-      HYDROEST_PREFECT_UI_URL: http://127.0.0.1:4200
     volumes:
       - *settings
       - products:/srv/products:ro
