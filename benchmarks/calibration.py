@@ -8,10 +8,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from hecore.algorithms.scampr.parameters import ScamprParameters
 from hecore.calibration.fitting import calibrate_sample
 from hecore.calibration.methods import method_named
 from hecore.retrieval.calibration import Calibration
-from hecore.retrieval.scampr.parameters import ScamprParameters
 
 LAST = datetime(2024, 1, 1, tzinfo=UTC)
 

@@ -7,9 +7,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.bands import bands_from_window
-from hecore.simulation.sectors import full_disk
+from hecore.simulation.abi_file import full_disk, write_abi
+from hecore.simulation.storm import bands_from_window
 
 START = datetime(2025, 9, 15, 18, 0, 20, tzinfo=UTC)
 GRID = full_disk()

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import Connection, Engine, text
 
-from db.configuration import Retention
+from db.settings.configuration import Retention
 from db.tables import Layer, Product, TallyRow
 from hecore.validation.tally import ERROR_BIN_MM_H, JOINT_EDGES, THRESHOLDS
 

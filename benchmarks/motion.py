@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from hecore.algorithms.table import algorithm_named
 from hecore.atmosphere.motion import motion_between
 from hecore.formats.cog import Raster
 from hecore.geometry.cells import Cells
-from hecore.rate_maps import RateRequest, rate_map
-from hecore.retrieval.algorithms import algorithm_named
-from hecore.scene import scans_in
+from hecore.processing.rate_maps import RateRequest, rate_map
+from hecore.processing.scene import scans_in
 
 RAIN_MM_H = 1.0
 

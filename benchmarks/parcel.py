@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hecore.atmosphere.columns import reduce_columns
 from hecore.atmosphere.environment import environment_of, read_profiles
+from hecore.atmosphere.soundings import reduce_columns
 from hecore.formats.gfs import gfs_steps
-from hecore.simulation.gfs_file import global_grid, write_gfs
+from hecore.simulation.grib_files import global_grid, write_gfs
 from tests.metpy_columns import column_of, dewpoint_of, metpy_ascent
 
 SAMPLE = 300

@@ -23,9 +23,9 @@ from benchmarks.floor import floor_command
 from benchmarks.full_disk import write_full_disk, write_full_disk_bands
 from benchmarks.measure import HYDROEST, Cost, cost_of
 from benchmarks.satpy_regrid import satpy_command
-from deploy.stack.health import is_healthy
-from deploy.stack.ports import free_port, http_url
-from hecore.simulation.gfs_file import global_grid, write_gfs
+from deploy.stack.home import free_port, http_url
+from deploy.stack.launch import is_healthy
+from hecore.simulation.grib_files import global_grid, write_gfs
 from tests.noaa_buckets import NoaaBuckets
 from tests.weather import HOUR, recent_slots
 

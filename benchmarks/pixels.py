@@ -14,9 +14,8 @@ import numpy as np
 from benchmarks.full_disk import START, full_disk_kelvin
 from benchmarks.measure import HYDROEST, median_costs
 from deploy.cli import app
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import global_grid, write_gfs
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import global_grid, write_gfs
 
 SHAPES = (600, 1600), (3000, 3200)
 

@@ -22,7 +22,7 @@ from db.store import ProductStore
 from db.tables import Product
 from hecore.formats.cog import RATE_UNITS, Raster, write_cogs
 from hecore.quality import Quality
-from portal.rasters import blocks
+from portal.rasters import cells as blocks
 from portal.rasters.cells import Footprint
 from portal.series.running import RateIntegral
 

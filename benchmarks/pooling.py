@@ -13,10 +13,10 @@ from sqlalchemy import URL, Engine, text
 from benchmarks.month import add_scores
 from db.connection import engine_for
 from db.schema import migrate
+from deploy.stack.child import Supervisor
 from deploy.stack.databases import spelled
 from deploy.stack.home import Home
 from deploy.stack.postgres import start_postgres
-from deploy.stack.supervisor import Supervisor
 
 MONTH, YEAR = ("2025-06-01", "2025-07-01"), ("2025-01-01", "2026-01-01")
 QUERIES = {

@@ -8,7 +8,7 @@ from benchmarks.floor import floor_command
 from benchmarks.full_disk import START, write_full_disk
 from benchmarks.measure import HYDROEST, cost_of, median_costs
 from benchmarks.satpy_regrid import satpy_command
-from hecore.simulation.gfs_file import global_grid, write_gfs
+from hecore.simulation.grib_files import global_grid, write_gfs
 
 
 def main() -> None:

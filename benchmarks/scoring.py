@@ -11,10 +11,8 @@ import numpy as np
 from benchmarks.full_disk import START, write_full_disk
 from benchmarks.measure import HYDROEST, median_costs
 from hecore.formats.rain_files import open_rain
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.gfs_file import global_grid, write_gfs
-from hecore.simulation.radar_file import write_mrms
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import global_grid, write_gfs, write_mrms
 
 CONUS = "-130,20,-60,55"
 MRMS_GRID = LatLonGrid(Axis(54.995, -0.01, 3500), Axis(-129.995, 0.01, 7000))

@@ -16,13 +16,13 @@ from rio_tiler.io import Reader
 
 from benchmarks.full_disk import write_full_disk
 from benchmarks.measure import HYDROEST
-from db.queries import ProductFilter, list_products
+from db.products.queries import ProductFilter, list_products
 from db.store import product_store
 from db.tables import Product
 from deploy.stack import joined_or_started
 from hecore.maps.palette import RATE
-from portal.lookup import read_only_catalogue
-from portal.tile_grid import GRID
+from portal.http.parameters import read_only_catalogue
+from portal.rasters.tile_grid import GRID
 from portal.wsgi import application
 
 TILES_PER_ZOOM = 12

@@ -21,11 +21,11 @@ from sqlalchemy import Engine, text
 
 from benchmarks.pooling import MONTH, catalogue_holding
 from db.migrations.versions.v3_validation import listed, scores
-from db.validation import fold_old_tallies
+from db.scores import fold_old_tallies
+from deploy.stack.child import Supervisor
 from deploy.stack.databases import spelled
 from deploy.stack.home import Home
 from deploy.stack.postgres import start_postgres
-from deploy.stack.supervisor import Supervisor
 
 # It ends at noon, so that neither end is a whole day.
 PERIOD = ("2025-06-01T12:00Z", "2025-06-30T12:00Z")

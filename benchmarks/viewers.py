@@ -27,12 +27,12 @@ from benchmarks.measure import HYDROEST
 from benchmarks.month import MONTH, add_maps, add_scores
 from benchmarks.pipeline import serving
 from benchmarks.visit import FRAMES, Step, requests_in_chromium, route_of, visit
-from db.configuration import Retention
 from db.connection import catalogue
-from db.queries import ProductFilter, list_products
+from db.products.queries import ProductFilter, list_products
+from db.settings.configuration import Retention
 from db.tables import Product
 from deploy.stack import joined_or_started
-from deploy.stack.ports import LOOPBACK, free_port, http_url
+from deploy.stack.home import LOOPBACK, free_port, http_url
 
 VIEWERS, STALLED = 50, 100
 # As in a browser.

@@ -24,10 +24,9 @@ from benchmarks.pipeline import serving
 from db.connection import catalogue
 from db.tables import Product
 from deploy.stack import joined_or_started
-from deploy.stack.ports import LOOPBACK, free_port, http_url
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import global_grid, write_gfs
-from hecore.simulation.sectors import sector_around
+from deploy.stack.home import LOOPBACK, free_port, http_url
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import global_grid, write_gfs
 from hecore.times import iso
 from tests.dask_cluster import DaskCluster
 from tests.noaa_buckets import NoaaBuckets

@@ -1,17 +1,20 @@
 """Record calibrations, and say which one a scan gets."""
 
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from uuid import uuid4
 
+from pydantic import BaseModel
 from sqlalchemy import Engine, Select, func, select, update
 from sqlalchemy.orm import Session
 
 from db.errors import SetupError
-from db.queries import find_row
+from db.ledger import record_check
+from db.products.publishing import Source, claim, discard, record_sources, take_turn, upload
+from db.products.queries import find_row
 from db.store import ProductStore
-from db.tables import CalibrationRow, Match, MatchSource, SourceFile
-from db.uploads import claim, discard, take_turn, upload
+from db.tables import CalibrationRow, Match, MatchSource, SourceCheck, SourceFile
 
 
 def record_calibration(
@@ -153,3 +156,119 @@ def _promoted(domain: str, algorithm: str, time: datetime) -> Select:
 def _newest_first(query: Select, time: datetime) -> Select:
     order = CalibrationRow.valid_from.desc(), CalibrationRow.id.desc()
     return query.where(CalibrationRow.valid_from <= time).order_by(*order).limit(1)
+
+
+# The matched sample: a Parquet file for each scan that was matched with references.
+
+
+def current_matches(engine: Engine, domain: str, start: datetime, end: datetime) -> list[Match]:
+    """Newest first, from `start` to `end` inclusive. Those with no rows are among them."""
+    query = select(Match).filter_by(domain=domain, superseded_at=None, removed_at=None)
+    with Session(engine) as session:
+        return list(session.scalars(query.where(Match.time.between(start, end)).order_by(Match.time.desc())))
+
+
+def record_match(
+    engine: Engine, store: ProductStore, match: Match, file: Path | None, sources: Sequence[Source]
+) -> None:
+    """It replaces the scan's earlier match, whose row stays for the lineage. With no file, nothing matched."""
+    files = {}
+    if file is not None:
+        name = f"{match.domain}_{match.time:%Y%m%dT%H%M%SZ}_{uuid4().hex[:8]}.parquet"
+        files[f"{match.domain}/matches/{match.time:%Y/%m/%d}/{name}"] = file
+    match.store_key, match.size_bytes = next(iter(files), None), file.stat().st_size if file else 0
+    upload(engine, store, files)
+    with Session(engine) as session, session.begin():
+        take_turn(session, f"{match.domain} matches")
+        claim(session, files)
+        earlier = update(Match).filter_by(domain=match.domain, time=match.time, superseded_at=None)
+        session.execute(earlier.values(superseded_at=func.clock_timestamp()))
+        session.add(match)
+        session.flush()
+        file_ids = record_sources(session.connection(), sources)
+        edges = {(source.role, file_ids[source.sha256]) for source in sources}
+        session.add_all(MatchSource(match_id=match.id, role=role, source_file_id=id) for role, id in edges)
+
+
+# How far each domain's calibration is.
+
+# No rate is due from these before their first calibration.
+WITHOUT_DEFAULTS = frozenset({"scampr", "regional", "timelag"})
+
+
+class CalibrationStatus(BaseModel):
+    """`note` says why the last attempt gave no better one. The counts are of the stored matches."""
+
+    domain: str
+    algorithm: str
+    calibration_id: int | None
+    pinned: bool
+    valid_from: datetime | None
+    matched_scans: int
+    samples: int
+    raining: int
+    note: str | None
+
+    @property
+    def is_lacking(self) -> bool:
+        """The algorithm can make no rate."""
+        return self.algorithm in WITHOUT_DEFAULTS and self.calibration_id is None
+
+    @property
+    def progress(self) -> str:
+        counts = f"{self.matched_scans} scans matched, {self.samples:,} rows, {self.raining:,} raining"
+        return f"{counts}; {self.note}" if self.note else counts
+
+
+def note_calibrating(engine: Engine, domain: str, algorithm: str, note: str | None) -> None:
+    record_check(engine, _subject(domain, algorithm), None, note)
+
+
+def calibration_status(
+    engine: Engine, domain: str, algorithm: str, now: datetime
+) -> CalibrationStatus | None:
+    """None for an algorithm that nobody has tried to calibrate."""
+    row = calibration_for(engine, domain, algorithm, now)
+    counts = select(func.count(), func.sum(Match.samples), func.sum(Match.raining)).where(Match.samples > 0)
+    with Session(engine) as session:
+        if (check := session.get(SourceCheck, _subject(domain, algorithm))) is None and row is None:
+            return None
+        scans, samples, raining = session.execute(
+            counts.filter_by(domain=domain, superseded_at=None, removed_at=None)
+        ).one()
+    return CalibrationStatus(
+        domain=domain,
+        algorithm=algorithm,
+        calibration_id=row.id if row else None,
+        pinned=bool(row and row.pinned_at),
+        valid_from=row.valid_from if row else None,
+        matched_scans=scans,
+        samples=samples or 0,
+        raining=raining or 0,
+        note=check.error if check else None,
+    )
+
+
+def in_use_now(engine: Engine, domain: str, algorithm: str) -> str:
+    row = calibration_for(engine, domain, algorithm, datetime.now(UTC))
+    which = (
+        "no calibration" if row is None else f"calibration {row.id}" + (", pinned" if row.pinned_at else "")
+    )
+    return f"{domain} {algorithm} now has {which}"
+
+
+def state_of(engine: Engine, row: CalibrationRow) -> str:
+    in_use = calibration_for(engine, row.domain, row.algorithm, datetime.now(UTC))
+    states = {
+        "file removed": row.removed_at,
+        "pinned": row.pinned_at,
+        "in use": in_use and in_use.id == row.id,
+        "rolled back": row.withdrawn_at,
+        "replaced": row.promoted,
+        "brought": row.valid_from is None,
+    }
+    return next((state for state, holds in states.items() if holds), "not promoted")
+
+
+def _subject(domain: str, algorithm: str) -> str:
+    return f"calibration of {algorithm} for {domain}"

@@ -6,7 +6,7 @@ import psycopg
 from sqlalchemy import Connection, Engine, create_engine, make_url
 
 from db.errors import SetupError
-from db.settings import Settings
+from db.settings.installation import Settings
 
 
 @cache

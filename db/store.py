@@ -5,16 +5,21 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
+from uuid import uuid4
 
 import obstore
 from obstore.exceptions import BaseError
 from obstore.store import LocalStore, S3Store
+from sqlalchemy import Engine, delete
+from sqlalchemy.orm import Session
 
 from db.errors import SetupError
-from db.settings import Settings
+from db.settings.installation import Settings
+from db.tables import LooseFile
 
 _FILE_CHUNK_BYTES, _BUCKET_CHUNK_BYTES = 1 << 18, 1 << 20
 
@@ -133,3 +138,30 @@ def _file_chunks(path: Path, part: range) -> Iterator[bytes]:
 def product_store() -> ProductStore:
     """The store that the settings name."""
     return ProductStore(Settings().store_location)
+
+
+# Files that a run puts in the store for its workers, and takes back.
+
+# Ours: longer than any run. Retention then deletes what a killed run left.
+_LONGEST_LOAN = timedelta(days=90)
+
+
+@contextmanager
+def lent(engine: Engine, store: ProductStore, file: Path) -> Iterator[str]:
+    """Its key, which no other catalogue or store has ever held."""
+    key = f".lent/{uuid4().hex}.tif"
+    with Session(engine) as session, session.begin():
+        session.add(LooseFile(store_key=key, noted_at=datetime.now(UTC) + _LONGEST_LOAN))
+    try:
+        store.put(key, file)
+        yield key
+    finally:
+        # Either may be the very thing that ended the run.
+        with suppress(Exception), engine.begin() as connection:
+            connection.execute(delete(LooseFile).filter_by(store_key=key))
+            store.delete(key)
+
+
+def is_lent(engine: Engine, key: str) -> bool:
+    with Session(engine) as session:
+        return session.get(LooseFile, key) is not None

@@ -1,13 +1,16 @@
 """Prefect's process worker, but each run is forked from a process that has already imported the flows.
 
 The imports take longer than most runs. A run is still a process of its own, so a crash or a leak ends with it.
-Unlike Prefect's, it starts our flows alone, and in one way: see `flows.run_guard`.
+Unlike Prefect's, it starts our flows alone, and in one way: see `flows.runtime.run_guard`.
 """
 
 import abc
 import multiprocessing
 import os
+import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -27,7 +30,24 @@ from prefect.logging.loggers import flow_run_logger
 from prefect.states import Cancelled, Failed
 from prefect.workers.process import ProcessJobConfiguration, ProcessWorker, ProcessWorkerResult
 
-from deploy.orphans import STOP_WITHIN_S, end_with_parent
+# A run does not outlive its worker, which alone could cancel it.
+
+STOP_WITHIN_S = 10.0
+
+
+def end_with_parent() -> None:
+    """In a process that `multiprocessing` started. It works through a fork server, unlike Linux's death signal."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(STOP_WITHIN_S)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    threading.Thread(target=watch, name="parent watch", daemon=True).start()
+
 
 # macOS's system libraries do not survive a fork.
 _PROCESSES = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
@@ -87,8 +107,8 @@ class WarmWorker(ProcessWorker, abc.ABC):
 
 
 def _run_engine(run_id: UUID, variables: Mapping[str, str | None]) -> None:
-    from flows.run_guard import RefusedRunError, permitted_flow
-    from flows.stored_results import refuse_stored_results
+    from flows.runtime.run_guard import RefusedRunError, permitted_flow
+    from flows.runtime.stored_results import refuse_stored_results
 
     end_with_parent()
     os.environ.update({name: value for name, value in variables.items() if value is not None})

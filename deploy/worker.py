@@ -19,7 +19,7 @@ def main() -> None:
     from prefect import get_client
 
     from deploy.warm_worker import in_warm_process
-    from flows.janitor import tidy_up
+    from flows.runtime.janitor import tidy_up
 
     started = datetime.now(UTC)
     pool, deployments = in_warm_process(_deploy)
@@ -45,8 +45,8 @@ def _deploy() -> tuple[str, int]:
     """The work pool's name, and the number of its deployments."""
     from prefect import get_client
 
-    from db.configuration_file import load_configuration
-    from flows.deployments import WORK_POOL, deploy, deployments_for
+    from db.settings.configuration import load_configuration
+    from flows.runtime.deployments import WORK_POOL, deploy, deployments_for
 
     configuration = load_configuration()
     with get_client(sync_client=True) as client:

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from hecore.retrieval import auto_estimator
-from hecore.retrieval.adjustments.limb import limb_corrected_k
+from hecore.algorithms import auto_estimator
+from hecore.algorithms.hydro_estimator.estimate import cloud_rate_mm_h
+from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters
+from hecore.retrieval.adjustments.imagery import limb_corrected_k
 from hecore.retrieval.adjustments.parameters import AdjustmentParameters
 from hecore.retrieval.adjustments.warm_tops import lowered_k, lowering_k
-from hecore.retrieval.hydro_estimator.parameters import HydroEstimatorParameters
-from hecore.retrieval.hydro_estimator.rates import cloud_rate_mm_h
 
 IMAGES = Path(__file__).parent / "images"
 TOP, RATE, PW = "cloud top (K)", "rain (mm/h)", "precipitable water (mm)"

@@ -1,19 +1,23 @@
 """Check the configured domains against what the science can do."""
 
+import re
+from datetime import UTC, datetime, timedelta
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from db.configuration import HIMAWARI, Configuration, Domain
-from db.configuration_file import configuration_path, load_configuration
 from db.errors import SetupError
+from db.settings.configuration import HIMAWARI, Configuration, Domain, configuration_path, load_configuration
+from db.settings.installation import Settings
+from hecore.algorithms.table import algorithm_named
 from hecore.errors import InputError
 from hecore.formats.elevation import read_elevation
-from hecore.formats.satpy_reading import INSTALL, has_satpy
+from hecore.formats.satpy_files import INSTALL, has_satpy
 from hecore.geometry.box import Box
 from hecore.geometry.navigation import Projection, angles_of
-from hecore.retrieval.algorithms import algorithm_named
+from hecore.times import as_utc, iso
 
 LONGITUDES_DEG = {"east": -75.0, "west": -137.0, HIMAWARI: 140.7}
 # Ours: GOES needs no extra, so a box stays with it up to this far from its longitude.
@@ -200,3 +204,57 @@ def _longitude_deg(domain: Domain) -> float:
 
 def _view_of(domain: Domain) -> Box:
     return Box.between(_longitude_deg(domain) - 81, -81, _longitude_deg(domain) + 81, 81)
+
+
+# What a backfill is asked for, checked before any server starts.
+
+ARCHIVE_STARTS = datetime(2017, 1, 1, tzinfo=UTC)
+# A scan starts within the minute by which it is known, and the one at the end closes the last total.
+LAST_MINUTE = timedelta(seconds=59.9)
+_SCHEDULER = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9a-fA-F:]+\]):(\d{1,5})", re.ASCII)
+
+
+def checked_period(start: datetime | str, end: datetime | str) -> tuple[datetime, datetime]:
+    first, last = as_utc(start), as_utc(end)
+    if last <= first:
+        raise InputError(f"the end, {iso(last)}, is not after the start, {iso(first)}")
+    if not ARCHIVE_STARTS <= first < datetime.now(UTC):
+        raise InputError(f"the start, {iso(first)}, is not between {ARCHIVE_STARTS.year} and now")
+    return first, min(last, datetime.now(UTC))
+
+
+def dask_address(given: str | None) -> str | None:
+    """The one that is given, or else the settings', if a run here could use it."""
+    settings = Settings()
+    if not (address := (given or settings.dask_address or "").strip().rstrip("/")):
+        return None
+    parts = _SCHEDULER.fullmatch(address)
+    if parts is None or not 0 < int(parts[1]) < 2**16:
+        raise InputError("the Dask scheduler's address must be like tcp://HOST:8786 or tls://HOST:8786")
+    if find_spec("prefect_dask") is None:
+        raise SetupError("Dask needs an extra: pip install 'hydro-estimator[dask]'")
+    if not settings.store_location.startswith("s3://"):
+        raise SetupError(
+            f"Dask's workers cannot share the folder {settings.store_location}: "
+            "set HYDROEST_STORE_URL to s3://bucket/prefix"
+        )
+    return address
+
+
+def backfill_domains(configuration: Configuration, name: str | None, bbox: str | None) -> dict[str, Domain]:
+    """A mosaic comes after its parts. A box is cut from the named domain, or else from the nearer full disk."""
+    named = domain_named(configuration, name) if name else None
+    if bbox:
+        box = Box.parse(bbox)
+        if named is None or named.mosaic:
+            model = named or next(iter(configuration.domains.values()))
+            name = nearer_position(box)
+            named = Domain.model_validate({"satellite": name, "algorithms": model.algorithms})
+        cut = named.model_copy(update={"box": (box.west, box.south, box.east, box.north)})
+        require_in_view(cut)
+        return {f"{name}-{box.name()}": cut}
+    names = [*named.mosaic, str(name)] if named else list(configuration.domains)
+    return {
+        each: configuration.domains[each]
+        for each in sorted(names, key=lambda each: bool(configuration.domains[each].mosaic))
+    }

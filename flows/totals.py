@@ -2,29 +2,123 @@
 
 import math
 import time
+from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from functools import partial
+from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 from prefect import flow
 from prefect.states import State
 
-from db.configuration_file import load_configuration
 from db.connection import catalogue
 from db.ledger import Entry, entries
-from db.publishing import Recipe, Slot, is_wanted
-from db.retention import was_removed
+from db.products.publishing import Recipe, Slot, is_wanted
+from db.products.retention import was_removed
+from db.settings.configuration import load_configuration
+from db.store import product_store
 from flows.domains import domain_named
-from flows.liveness import FLOW_PREFIX
-from flows.report import Report
-from flows.runs import RUN_BUDGET_S, reported
-from flows.total_making import make_total
-from flows.totals_plan import LONGEST_PERIOD, Coverage, hours_of, periods_ending, scans_of_hour
-from flows.workers import THIS_PROCESS, Workers
-from hecore.accumulation.timeline import observed_seconds
+from flows.runtime.inputs import scratch_folder
+from flows.runtime.publication import publish_raster
+from flows.runtime.report import Report
+from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
+from flows.runtime.workers import THIS_PROCESS, Workers
+from hecore.accumulation.integration import integrate
+from hecore.accumulation.sums import add_sums, total_of, write_sums
+from hecore.accumulation.timeline import LEAST_OBSERVED, LONGEST_GAP, observed_seconds, scans_needed
+from hecore.errors import FileError
 from hecore.times import HOUR, iso
+
+# Which totals should exist, given the times of the scans.
+
+ROLLING_HOURS = (1, 3, 6, 24)
+# The hydrological day ends at 12 UTC, and so do the longer totals.
+DAY_ENDS_AT_HOUR, DAILY_HOURS = 12, (72, 168)
+LONGEST_PERIOD = DAILY_HOURS[-1] * HOUR
+
+
+def periods_ending(end: datetime) -> tuple[int, ...]:
+    return ROLLING_HOURS + (DAILY_HOURS if end.hour == DAY_ENDS_AT_HOUR else ())
+
+
+def hours_of(end: datetime, period_hours: int) -> list[datetime]:
+    """The ends of a period's hours, newest first."""
+    return [end - back * HOUR for back in range(period_hours)]
+
+
+def ends_touched_by(times: Iterable[datetime]) -> list[datetime]:
+    """The end of every total that a scan at one of these times could change, newest first."""
+    hours = {time.replace(minute=0, second=0, microsecond=0) for time in times}
+    later = ((hour + ahead * HOUR, ahead) for hour in hours for ahead in range(DAILY_HOURS[-1] + 3))
+    return sorted({end for end, ahead in later if ahead < max(periods_ending(end)) + 3}, reverse=True)
+
+
+def scans_of_hour(near: Sequence[datetime], end: datetime) -> list[datetime]:
+    """Those that its total is made from, of the sorted times around an hour."""
+    # None after the scan that closes the hour: each would renew every total, for the odd missing pixel.
+    # After a gap, they are needed to tell for how long that scan holds.
+    closes = (before < end <= after <= before + LONGEST_GAP for before, after in pairwise(near))
+    closing = next((at for at, is_closing in enumerate(closes, 1) if is_closing), len(near))
+    return scans_needed(near[: closing + 1], end - HOUR, end)
+
+
+class Coverage:
+    """How well each hour is observed: by sorted scan times, or by the sums that were made of it earlier."""
+
+    def __init__(self, times: Sequence[datetime], summed_s: Mapping[datetime, float] | None = None) -> None:
+        self._times, self._summed_s = times, summed_s or {}
+        self.observed_s = cache(self._observed_s)
+
+    def around(self, hour_end: datetime) -> slice:
+        """The scans that could bear on an hour."""
+        margin = 2 * LONGEST_GAP
+        return slice(
+            bisect_left(self._times, hour_end - HOUR - margin), bisect_right(self._times, hour_end + margin)
+        )
+
+    def is_over(self, end: datetime, now: datetime) -> bool:
+        """A period waits for the scan that closes it, for as long as a gap could still be bridged."""
+        return end <= now and (now > end + LONGEST_GAP or (bool(self._times) and self._times[-1] >= end))
+
+    def suffices(self, end: datetime, period_hours: int) -> bool:
+        observed_s = sum(map(self.observed_s, hours_of(end, period_hours)))
+        return observed_s >= LEAST_OBSERVED * period_hours * HOUR.total_seconds() - 1e-3
+
+    def _observed_s(self, hour_end: datetime) -> float:
+        times = self._times[self.around(hour_end)]
+        by_scans_s = observed_seconds(times, hour_end - HOUR, hour_end) if times else 0.0
+        return max(by_scans_s, self._summed_s.get(hour_end, 0.0))
+
+
+# Make one total from products in the store.
+
+
+def make_total(recipe: Recipe, parts: list[Entry]) -> Report:
+    """An hour from its rates, or a longer total from its hours."""
+    report, make = Report(), _integrate_hour if recipe.slot.period_hours == 1 else _add_hours
+    try:
+        report.record(recipe.slot, make(recipe, parts))
+    except FileError as error:  # one damaged product stops no other total
+        report.failed.append(str(error))
+    return report
+
+
+def _integrate_hour(recipe: Recipe, rates: list[Entry]) -> int | None:
+    paths, end = [product_store().gdal_path(rate.store_key) for rate in rates], recipe.slot.time
+    sums = integrate(paths, end - HOUR, end, follow_motion=recipe.parameters["follow_motion"])
+    with scratch_folder() as folder:
+        write_sums(sums, folder / "sums.tif")
+        total = total_of(sums)
+        del sums
+        return publish_raster(total, recipe, folder / "sums.tif")
+
+
+def _add_hours(recipe: Recipe, hours: list[Entry]) -> int | None:
+    paths, slot = [product_store().gdal_path(str(hour.sums_key)) for hour in hours], recipe.slot
+    return publish_raster(total_of(add_sums(paths, slot.time - slot.period_hours * HOUR, slot.time)), recipe)
+
 
 _METHOD_VERSION = 1
 _LEAST_LOOK_BACK_HOURS = 26

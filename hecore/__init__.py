@@ -3,20 +3,22 @@
 from importlib import import_module
 from typing import Any
 
+import hecore.aliases  # noqa: F401
+
 # Loaded on first use, so that the portal and `hydroest --help` pay for neither numba nor xarray.
 _HOMES = {
     "Calibration": "hecore.retrieval.calibration",
-    "HydroEstimatorParameters": "hecore.retrieval.hydro_estimator.parameters",
+    "HydroEstimatorParameters": "hecore.algorithms.hydro_estimator.parameters",
     "InputError": "hecore.errors",
     "InputWarning": "hecore.errors",
     "Quality": "hecore.quality",
-    "RegionalParameters": "hecore.retrieval.regional.parameters",
-    "ScamprParameters": "hecore.retrieval.scampr.parameters",
-    "TimelagParameters": "hecore.retrieval.timelag.parameters",
+    "RegionalParameters": "hecore.algorithms.regional.parameters",
+    "ScamprParameters": "hecore.algorithms.scampr.parameters",
+    "TimelagParameters": "hecore.algorithms.timelag.parameters",
     "calibrate": "hecore.calibration.scenes",
-    "hydro_estimator": "hecore.retrieval.arrays",
+    "hydro_estimator": "hecore.algorithms.hydro_estimator.arrays",
     "load_calibration": "hecore.retrieval.calibration_file",
-    "open_scene": "hecore.scene",
+    "open_scene": "hecore.processing.scene",
     "retrieve": "hecore.retrieval.retrieve",
 }
 __all__ = list(_HOMES)

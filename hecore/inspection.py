@@ -1,22 +1,22 @@
 """Say what an input or a product holds."""
 
+import re
 from contextlib import suppress
 from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hecore.errors import OtherKindOfFile
-from hecore.formats.cog import FLAG_UNITS, OBSERVED_UNITS, RATE_UNITS, TOTAL_UNITS, open_raster
-from hecore.formats.image import WINDOW_BANDS
-from hecore.formats.imagers import IMAGERS
+from hecore.formats.cog import FLAG_UNITS, OBSERVED_UNITS, RATE_UNITS, TOTAL_UNITS, Statistics, open_raster
+from hecore.formats.image import IMAGERS, WINDOW_BANDS
 from hecore.formats.rain import RainGrid, RainSwath
 from hecore.formats.satpy_names import recognised
 from hecore.formats.signature import Container, container_of
-from hecore.statistics import Statistics
 from hecore.times import iso
 
 if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
+
 
 _PRODUCT_KINDS = {
     RATE_UNITS: "rate",
@@ -34,8 +34,6 @@ def inspect(path: Path, gauge_options: "GaugeOptions | None" = None) -> dict[str
     if container is Container.TIFF:
         return _product(path)
     if container is None:
-        from hecore.calibration.description import facts_of_file
-
         return facts_of_file(path) or _gauges(path, gauge_options)
     from hecore.formats import mrms
     from hecore.formats.rain_files import NoRain, open_rain
@@ -155,3 +153,67 @@ def _product(path: Path) -> dict[str, Any]:
             "simulated": tags.get("simulated") == "true",
             "tags": {name: value for name, value in tags.items() if name.islower()},
         }
+
+
+# What `hydroest inspect` says of a calibration and of a sample.
+
+_HEAD_BYTES = 256_000
+_CALIBRATION = re.compile(rb'\W*\{.*"(format_version|fitted_on)"', re.DOTALL)
+# So that a gauge file is described without loading Arrow and pandas.
+_MAYBE_SAMPLE = re.compile(rb"(?i)\APAR1|\bc[01]\d\b")
+
+
+def facts_of_file(path: Path) -> dict[str, Any] | None:
+    """None for a file that is neither."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES).replace(b"\0", b"")
+    if _CALIBRATION.match(head):
+        return _calibration(path)
+    if not _MAYBE_SAMPLE.search(head):
+        return None
+    from hecore.calibration.sample import is_sample
+
+    return _sample(path) if is_sample(path) else None
+
+
+def _calibration(path: Path) -> dict[str, Any]:
+    from hecore.retrieval.calibration_file import load_calibration
+
+    calibration = load_calibration(path)
+    fitted_on, held_out = calibration.fitted_on, calibration.held_out
+    skills = {"held_out": held_out.skill, "in_use": held_out.in_use} if held_out else {}
+    return {
+        "kind": "calibration",
+        "time": fitted_on.last_time and iso(fitted_on.last_time),
+        "algorithm": calibration.algorithm,
+        "id": calibration.id,
+        "start": fitted_on.first_time and iso(fitted_on.first_time),
+        "samples": fitted_on.samples,
+        "raining": fitted_on.raining,
+        "references": list(fitted_on.references),
+        "bounds": fitted_on.box and list(fitted_on.box),
+        "simulated": fitted_on.simulated,
+        "better": calibration.better,
+        "verdict": calibration.verdict,
+        **{f"{whose}_{name}": value for whose, skill in skills.items() for name, value in skill or ()},
+    }
+
+
+def _sample(path: Path) -> dict[str, Any]:
+    from hecore.calibration.sample import fitted_on, read_sample
+
+    sample = read_sample(path)
+    described = fitted_on(sample)
+    return {
+        "kind": "sample",
+        "time": described.first_time and iso(described.first_time),
+        "units": "mm/h",
+        "shape": list(sample.shape),
+        **asdict(Statistics.of_blocks([sample["reference"].to_numpy()])),
+        "raining": described.raining,
+        "end": described.last_time and iso(described.last_time),
+        "references": list(described.references),
+        "bounds": described.box and list(described.box),
+        "simulated": described.simulated,
+        "columns": [name for name in sample if sample[name].notna().any()],
+    }

@@ -16,7 +16,7 @@ from typing import Any
 
 from numba.core import caching, sigutils
 
-from hecore.cache_folders import spare_cache_folder
+from hecore.files import spare_cache_folder
 
 # Cheaper than parsing, which every command would pay. A test holds it to the real import graph.
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)

@@ -4,6 +4,7 @@ Kernels release the GIL and run on plain threads. Numba's own thread pool aborts
 two callers enter it at once under its portable layer, and Prefect runs tasks on threads.
 """
 
+import ctypes
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -28,3 +29,12 @@ def in_strips(work: Callable[[slice], object], rows: int, rows_per_strip: int = 
         return
     with ThreadPoolExecutor(THREADS) as pool:
         list(pool.map(work, strips))
+
+
+# Give freed memory back between the large steps of one run.
+
+
+def return_free_memory() -> None:
+    """glibc keeps what each thread has freed, some 0.4 GB after a full disk. Other C libraries lack the call."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -1,4 +1,4 @@
-"""Django's settings. There is no Django database: the portal reads the catalogue through `db.queries`."""
+"""Django's settings. There is no Django database: the portal reads the catalogue through `db.products.queries`."""
 
 import os
 import secrets
@@ -21,7 +21,7 @@ PROXIES, LIMIT_LOOPBACK = _serving.proxies, _serving.limit_loopback
 RATE_LIMIT, COSTLY_RATE_LIMIT = _serving.rate_limit, _serving.costly_rate_limit
 # Just over the largest polygon, whose route has its own words for it.
 DATA_UPLOAD_MAX_MEMORY_SIZE = 25_000_000
-CSRF_FAILURE_VIEW = "portal.cross_origin.refuse_form"
+CSRF_FAILURE_VIEW = "portal.http.middleware.refuse_form"
 if _serving.behind_tls:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = CSRF_COOKIE_SECURE = True
@@ -41,16 +41,16 @@ USE_I18N = False
 INSTALLED_APPS = ["django.contrib.humanize", "django.contrib.staticfiles", "leaflet", "ninja", "portal"]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
-    "portal.security.content_security_policy",
-    "portal.compression.TextGzip",
+    "portal.http.middleware.content_security_policy",
+    "portal.http.middleware.TextGzip",
     "whitenoise.middleware.WhiteNoiseMiddleware",
-    "portal.cross_origin.open_to_other_sites",
-    "portal.throttle.Throttle",
+    "portal.http.middleware.open_to_other_sites",
+    "portal.http.throttle.Throttle",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "portal.head_requests.answer_head_as_get",
-    "portal.refusals.RefusalMiddleware",
+    "portal.http.middleware.answer_head_as_get",
+    "portal.http.refusals.RefusalMiddleware",
 ]
 TEMPLATES = [{"BACKEND": "django.template.backends.django.DjangoTemplates", "APP_DIRS": True}]
 

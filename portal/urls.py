@@ -3,22 +3,14 @@
 from django.urls import path
 from django.views.generic import RedirectView
 
-from portal import refusals
 from portal.api.root import api
-from portal.stac.root import stac_api
-from portal.views import (
-    about_page,
-    basemap,
-    calibration_page,
-    downloads,
-    downloads_page,
-    health,
-    map_page,
-    product_page,
-    status_page,
-    tiles,
-    validation_page,
-)
+from portal.http import refusals
+from portal.stac.routes import stac_api
+from portal.views import downloads, downloads_page, map_page, pages, status_page, tiles, validation_page
+from portal.views import pages as calibration_page
+from portal.views import pages as product_page
+from portal.views import status_page as health
+from portal.views import tiles as basemap
 
 urlpatterns = [
     # First, for they are tried in order and most requests are for this one.
@@ -27,12 +19,12 @@ urlpatterns = [
     path("validation", validation_page.show, name="validation"),
     path("validation/<name>.csv", validation_page.sheet, name="validation-sheet"),
     path("status", status_page.show, name="status"),
-    path("about", about_page.show, name="about"),
+    path("about", pages.about, name="about"),
     path("downloads", downloads_page.show, name="downloads"),
-    path("products/<product_id>", product_page.show, name="product"),
+    path("products/<product_id>", product_page.product, name="product"),
     path("products/<product_id>/rain.tif", downloads.rain, name="download"),
     path("products/<product_id>/quality.tif", downloads.quality, name="quality-download"),
-    path("calibrations/<calibration_id>", calibration_page.show, name="calibration"),
+    path("calibrations/<calibration_id>", calibration_page.calibration, name="calibration"),
     path("calibrations/<calibration_id>/calibration.json", calibration_page.file, name="calibration-file"),
     path("calibrations/<calibration_id>/plots.png", calibration_page.plots, name="calibration-plots"),
     path("tiles/<product_id>/tilejson.json", tiles.tilejson, name="tilejson"),

@@ -4,7 +4,7 @@ from datetime import timedelta
 from uuid import uuid4
 
 from db.calibrations import record_calibration
-from db.publishing import Description, Recipe, Slot, Source, publish
+from db.products.publishing import Description, Recipe, Slot, Source, publish
 from db.tables import CalibrationRow
 
 

@@ -8,8 +8,7 @@ from importlib import import_module
 from distributed import Client
 
 from deploy.stack.child import Child
-from deploy.stack.home import Home
-from deploy.stack.ports import LOOPBACK, free_port
+from deploy.stack.home import LOOPBACK, Home, free_port
 
 _SHARED = ("HYDROEST_DATABASE_URL", "HYDROEST_STORE_URL")
 _ON_LOOPBACK = ("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
@@ -43,7 +42,7 @@ class DaskCluster(ExitStack):
 
     def share_source_digest(self, digest):
         """So that a file that is saved while the tests run does not make strangers of the workers."""
-        self.client.run(lambda: setattr(import_module("flows.worker_checks"), "SOURCE_DIGEST", digest))
+        self.client.run(lambda: setattr(import_module("flows.runtime.dask_workers"), "SOURCE_DIGEST", digest))
 
     def pids(self):
         return dict(self.client.run(lambda dask_worker: (dask_worker.name, os.getpid())).values())

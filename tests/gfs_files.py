@@ -3,9 +3,8 @@
 from datetime import UTC, datetime
 
 from hecore.formats.gfs import gfs_steps
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.gfs_file import idealised_fields, write_gfs
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import idealised_fields, write_gfs
 
 GLOBAL, POLAND, POLAND_LATER = "gfs.t00z.pgrb2.2p50.f000", "gfs.pgrb2.0p25.f000", "gfs.pgrb2.0p25.f006"
 REAL = (GLOBAL, POLAND, POLAND_LATER)

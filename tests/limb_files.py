@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.simulation.abi_file import full_disk, sector_around, write_abi
 
 T_K = [200, 215, 230, 245, 260, 275, 290]
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.simulation.storm import START_LAT, START_LON
 
 SITE = START_LAT, START_LON

@@ -13,16 +13,13 @@ import pytest
 from db.connection import engine_for
 from db.schema import migrate
 from db.store import product_store
-from deploy.stack.child import Child
+from deploy.stack.child import Child, Supervisor
 from deploy.stack.databases import spelled
 from deploy.stack.environment import applied, network_variables, prefect_variables
-from deploy.stack.health import is_healthy
-from deploy.stack.home import Home
-from deploy.stack.ports import LOOPBACK, free_port, http_url
+from deploy.stack.home import LOOPBACK, Home, free_port, http_url
+from deploy.stack.launch import is_healthy, prefect_server
 from deploy.stack.postgres import start_postgres
-from deploy.stack.prefect_login import prefect_login
-from deploy.stack.prefect_server import prefect_server
-from deploy.stack.supervisor import Supervisor
+from deploy.stack.prefect_api import prefect_login
 
 TEMPLATE = "migrated"
 

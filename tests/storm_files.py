@@ -5,14 +5,11 @@ from datetime import timedelta
 import numpy as np
 import xarray as xr
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.bands import bands_from_window
-from hecore.simulation.microwave_file import atms_swath_over, write_mirs
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
-from hecore.simulation.storm import START_LAT, START_LON, storm_kelvin
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import write_mrms
+from hecore.simulation.storm import START_LAT, START_LON, bands_from_window, storm_kelvin
+from hecore.simulation.swath_files import atms_swath_over, write_mirs
 from hecore.simulation.true_rain import true_rain_mm_h
 
 GRID = sector_around(START_LAT, START_LON, (130, 130))

@@ -7,8 +7,8 @@ from uuid import uuid4
 import numpy as np
 from sqlalchemy import text
 
-from db.publishing import Source
-from db.validation import Comparison
+from db.products.publishing import Source
+from db.scores import Comparison
 from hecore.formats.rain import Standing
 from hecore.validation.tally import THRESHOLDS, Tally
 

@@ -4,12 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.bands import bands_from_window
-from hecore.simulation.gfs_file import write_gfs
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import write_gfs
+from hecore.simulation.storm import bands_from_window
 
 MINUTE, HOUR = timedelta(minutes=1), timedelta(hours=1)
 PLACE = (18.0, -105.0)

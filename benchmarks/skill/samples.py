@@ -9,11 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.io import loadmat
 
+from hecore.algorithms.table import algorithm_named
 from hecore.errors import FileError
 from hecore.formats.rain import RainGrid
-from hecore.retrieval.algorithms import algorithm_named
-from hecore.scene import scene_of
-from hecore.survey import survey_folder
+from hecore.processing.scene import scene_of
+from hecore.processing.survey import survey_folder
 
 _BRAZIL_BANDS = ("C08", "C09", "C10", "C11", "C13", "C14", "C15", "C16")
 _DIMS = ("y", "x")

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from benchmarks.skill.holding_out import held_out_rates
 from benchmarks.skill.samples import SAMPLES, Case, Sample
+from hecore.algorithms.table import ALGORITHMS
 from hecore.calibration.methods import METHODS
 from hecore.errors import FileError, InputError
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.rain import RainGrid, Standing
 from hecore.geometry.coordinates import scene_grid
 from hecore.geometry.lattice import lattice_over, onto_lattice
-from hecore.retrieval.algorithms import ALGORITHMS
 from hecore.retrieval.retrieve import retrieve
 from hecore.times import as_utc
 from hecore.validation.matching import tallies

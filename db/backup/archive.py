@@ -10,9 +10,9 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
-from db.configuration_file import MAX_BYTES as MAX_SETTINGS_BYTES
 from db.errors import SetupError
 from db.schema import revisions
+from db.settings.configuration import MAX_BYTES as MAX_SETTINGS_BYTES
 
 MANIFEST, SETTINGS = "manifest.json", "hydroest.toml"
 ROWS, FILES = "catalogue/", "store/"

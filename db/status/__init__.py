@@ -7,12 +7,11 @@ from pydantic import BaseModel
 from sqlalchemy import Engine, func, select
 from sqlalchemy.orm import Session
 
-from db.calibration_status import WITHOUT_DEFAULTS, CalibrationStatus, calibration_status
-from db.configuration import HIMAWARI, Configuration, Domain
-from db.disk import disk_problem
-from db.status.failures import FailureStatus, failure_problems, recent_failures
-from db.status.pauses import recorded_pauses
-from db.status.series import SeriesStatus, series_problems, series_status
+from db.calibrations import WITHOUT_DEFAULTS, CalibrationStatus, calibration_status
+from db.products.disk import disk_problem
+from db.settings.configuration import HIMAWARI, Configuration, Domain
+from db.status.runs import FailureStatus, failure_problems, recent_failures, recorded_pauses
+from db.status.series import SeriesStatus, minute, series_problems, series_status
 from db.status.sources import (
     GFS_SOURCE,
     SWITCHED_OFF,
@@ -21,7 +20,6 @@ from db.status.sources import (
     source_problems,
     source_statuses,
 )
-from db.status.times import minute
 from db.tables import Product
 
 __all__ = [

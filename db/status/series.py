@@ -1,17 +1,58 @@
 """Whether each algorithm's rates and totals are on time and whole."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from statistics import median
 
 from pydantic import BaseModel
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from db.calibration_status import CalibrationStatus
-from db.configuration import HIMAWARI, Domain
-from db.publishing import BLANK_SHARE
-from db.status.times import LOOK_BACK, gaps, is_housekeeping, minute, unscanned_time
+from db.calibrations import CalibrationStatus
+from db.products.publishing import BLANK_SHARE
+from db.settings.configuration import HIMAWARI, Domain
 from db.tables import Product
+
+# When scans are due, the period that a status looks back over, and the gaps in it.
+
+LOOK_BACK = timedelta(hours=24)
+# Ours. A step this much longer than usual has lost a scan.
+_GAP_FACTOR = 1.6
+# Himawari takes no full disk at 02:40 and 14:40 UTC, which JMA keeps for housekeeping.
+_HOUSEKEEPING_AT = datetime(2015, 1, 1, 2, 40, tzinfo=UTC)
+_HOUSEKEEPING_EVERY, _HOUSEKEEPING_LASTS = timedelta(hours=12), timedelta(minutes=10)
+
+
+def is_housekeeping(time: datetime) -> bool:
+    return (time - _HOUSEKEEPING_AT) % _HOUSEKEEPING_EVERY < _HOUSEKEEPING_LASTS
+
+
+def housekeeping_time(after: datetime, before: datetime) -> timedelta:
+    """That of Himawari's unscanned slots which lie whole between two times."""
+    first = (after - _HOUSEKEEPING_AT) // _HOUSEKEEPING_EVERY + 1
+    last = (before - _HOUSEKEEPING_LASTS - _HOUSEKEEPING_AT) // _HOUSEKEEPING_EVERY
+    return max(last - first + 1, 0) * _HOUSEKEEPING_LASTS
+
+
+def unscanned_time(domain: Domain, after: datetime, before: datetime) -> timedelta:
+    """The time between two others in which no scan is due."""
+    return housekeeping_time(after, before) if domain.satellite == HIMAWARI else timedelta(0)
+
+
+def gaps(
+    times: list[datetime], cadence: timedelta, *, is_himawari: bool = False
+) -> list[tuple[datetime, datetime]]:
+    """The scans on either side of each."""
+    return [
+        (before, after)
+        for before, after in pairwise(times)
+        if after - before - housekeeping_time(before, after) * is_himawari > _GAP_FACTOR * cadence
+    ]
+
+
+def minute(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M}Z"
+
 
 # An hour's total is due half an hour after its end at the latest, and is the newest for an hour.
 _TOTAL_LATE_AFTER = timedelta(hours=2)

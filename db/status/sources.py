@@ -10,10 +10,10 @@ from pydantic import BaseModel
 from sqlalchemy import Engine, delete, select, update
 from sqlalchemy.orm import Session
 
-from db.configuration import Configuration
 from db.ledger import record_check
-from db.source_settings import GREATEST_AGE_HOURS
-from db.status.times import minute, unscanned_time
+from db.settings.configuration import Configuration
+from db.settings.sources import GREATEST_AGE_HOURS
+from db.status.series import minute, unscanned_time
 from db.tables import SourceCheck
 
 GFS_SOURCE = "gfs"

@@ -18,12 +18,12 @@ from deploy.cli import (
     database,
     inspect,
     jobs,
-    parts,
     retrieve,
     servers,
     status,
     validate,
 )
+from deploy.cli import servers as parts
 from deploy.cli.messages import report_on_stderr, say_error
 
 app = typer.Typer(
@@ -76,8 +76,8 @@ def _common_flags(
 
 def main() -> None:
     from db.errors import SetupError
-    from hecore.cache_folders import give_matplotlib_a_folder
     from hecore.errors import InputError
+    from hecore.files import give_matplotlib_a_folder
 
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII locale has no degree sign

@@ -15,7 +15,7 @@ from hecore.errors import FileError
 
 if TYPE_CHECKING:
     from hecore.formats.rain import Rain
-    from hecore.rate_maps import RateRequest
+    from hecore.processing.rate_maps import RateRequest
 
 
 def ablate(
@@ -34,13 +34,12 @@ def ablate(
     from rich.progress import track
 
     from deploy.cli.ablation_tables import facts_of, text_of
-    from hecore.ablation.runs import requests_for
-    from hecore.ablation.scoring import Ablation
+    from hecore.ablation.runs import Ablation, requests_for
     from hecore.accumulation.timeline import period_seconds
+    from hecore.algorithms.table import algorithm_named
     from hecore.formats.gfs import gfs_steps
     from hecore.geometry.box import Box
-    from hecore.retrieval.algorithms import algorithm_named
-    from hecore.survey import survey_folder
+    from hecore.processing.survey import survey_folder
     from hecore.times import as_utc
     from hecore.validation.references import is_rate_reference
 
@@ -59,7 +58,7 @@ def ablate(
     with TemporaryDirectory(prefix="hydroest-ablate-") as scratch:
         if chosen.needs_calibration:
             from hecore.ablation.replay import Replay
-            from hecore.matching.sorting import radar_qualities
+            from hecore.matching.inputs import radar_qualities
 
             replay = Replay(everything, [*references, *radar_qualities(found)], Path(scratch))
         ablation, console = Ablation(references, replay.runs if replay else None), Console(stderr=True)

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from hecore.ablation.comparison import Comparison
-from hecore.ablation.runs import ALL_OFF, ALL_ON, RUNS
+from hecore.ablation.runs import ALL_OFF, ALL_ON, RUNS, Comparison
 from hecore.formats.rain import Standing
 from hecore.validation.scores import scores_of
 

@@ -72,7 +72,7 @@ def _total(
 
 def _rates_in(path: Path) -> list["Header | RainGrid"]:
     """Quality files are passed over; in a folder, so are totals and files of other formats."""
-    from hecore.folders import files_under
+    from hecore.files import files_under
 
     if not path.is_dir():
         return _rate_named(path)

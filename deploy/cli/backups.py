@@ -12,11 +12,11 @@ import typer
 
 from deploy.cli.messages import one_line, say_error, say_warning
 from hecore.errors import FileError
-from hecore.whole_files import writing, written_whole
+from hecore.files import writing, written_whole
 
 if TYPE_CHECKING:
     from db.backup.archive import Manifest
-    from db.backup.restoring import Restored
+    from db.backup.backups import Restored
 
 _MISSING_FILES_SHOWN = 10
 _WAYS_BACK = {
@@ -33,7 +33,7 @@ def backup(
     products: Annotated[bool, typer.Option("--products", help="Add the products and layers.")] = False,
 ) -> None:
     """Save the catalogue, the calibrations and the settings in one file. The service may be running."""
-    from db.backup.saving import save
+    from db.backup.backups import save
     from db.store import product_store
     from deploy.stack.catalogue_alone import catalogue_alone
     from deploy.stack.databases import connected
@@ -72,7 +72,7 @@ def restore(
     check: Annotated[bool, typer.Option("--check", help="Only verify the file.")] = False,
 ) -> None:
     """Put a backup in place. Stop the service first."""
-    from db.backup import restoring
+    from db.backup import backups
     from db.backup.archive import checked_archive
     from db.errors import SetupError
     from db.store import product_store
@@ -93,7 +93,7 @@ def restore(
             connected(catalogue.url) as engine,
             _store_failures(),
         ):
-            restored = restoring.restore(engine, product_store(), archive, replace=replace)
+            restored = backups.restore(engine, product_store(), archive, replace=replace)
     _report(archive.manifest, restored)
 
 
@@ -124,8 +124,8 @@ def _report(manifest: "Manifest", restored: "Restored") -> None:
 
 def _present_settings() -> bytes | None:
     """As they are, mistakes and all."""
-    from db.configuration_file import MAX_BYTES, NAME, configuration_path
-    from db.settings import Settings
+    from db.settings.configuration import MAX_BYTES, NAME, configuration_path
+    from db.settings.installation import Settings
 
     path = configuration_path()
     if path == Settings().home / NAME and not path.exists():
@@ -141,8 +141,8 @@ def _present_settings() -> bytes | None:
 @contextmanager
 def _settings_put_back(saved: bytes | None, replace: bool) -> Iterator[None]:
     """Refuses first, and writes only if the block succeeds."""
-    from db.configuration_file import configuration_path
-    from db.settings import Settings
+    from db.settings.configuration import configuration_path
+    from db.settings.installation import Settings
     from deploy.stack.home import Home
 
     path = configuration_path()

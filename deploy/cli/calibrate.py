@@ -1,16 +1,18 @@
 """`hydroest calibrate`: fit an algorithm to matched data, with no server."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from deploy.cli.gauge_flags import takes_gauge_flags
-from deploy.cli.messages import say_warning
+from deploy.cli.messages import aligned, one_line, say_warning
 from hecore.errors import FileError, InputError
-from hecore.whole_files import written_whole
+from hecore.files import written_whole
+from hecore.retrieval.calibration import Calibration
+from hecore.times import iso
 
 if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
@@ -68,20 +70,17 @@ def calibrate(
     from rich.console import Console
     from rich.progress import track
 
-    from db.settings import Settings
+    from db.settings.installation import Settings
     from deploy.cli.calibration_options import calibration_in_use, radar_options, settings_in
-    from deploy.cli.calibration_report import report_of
     from deploy.cli.outputs import refuse_overwriting
-    from hecore.calibration.fitting import calibrate_sample
+    from hecore.algorithms.table import algorithm_named
+    from hecore.calibration.fitting import calibrate_sample, draw_calibration
     from hecore.calibration.methods import method_named
-    from hecore.calibration.plots import draw_calibration
     from hecore.calibration.sample import joined, write_sample
     from hecore.calibration.scenes import kept
     from hecore.formats.gfs import gfs_steps
     from hecore.geometry.box import Box
-    from hecore.matching.inputs import Matching
-    from hecore.matching.sorting import sorted_inputs
-    from hecore.retrieval.algorithms import algorithm_named
+    from hecore.matching.inputs import Matching, sorted_inputs
 
     chosen = algorithm_named(method_named(method).name)
     start, in_use = settings_in(chosen, parameters), calibration_in_use(chosen, against)
@@ -130,13 +129,12 @@ def _calibrate_limb(
     parameters: Path | None,
 ) -> None:
     from deploy.cli.calibration_options import settings_in
-    from deploy.cli.calibration_report import report_of
     from deploy.cli.outputs import refuse_overwriting
+    from hecore.algorithms.table import algorithm_named
     from hecore.calibration.limb.fitting import calibrate_pairs
     from hecore.calibration.limb.plots import draw_limb
     from hecore.calibration.limb.sources import gathered
     from hecore.geometry.box import Box
-    from hecore.retrieval.algorithms import algorithm_named
     from hecore.retrieval.calibration_file import load_calibration
 
     start, in_use = (
@@ -163,3 +161,42 @@ def _calibrate_limb(
 
 def _named(paths: Sequence[Path]) -> str:
     return f"{paths[0]}{f' and {len(paths) - 1} more' if len(paths) > 1 else ''}"
+
+
+# What `hydroest calibrate` prints of a fit.
+
+_MOST_ROWS_SHOWN = 30
+
+
+def report_of(calibration: Calibration, title: str) -> str:
+    on, held = calibration.fitted_on, calibration.held_out
+    counted = f"matches, {on.raining:,} raining" if on.raining else "pairs"
+    lines = [
+        f"{title} calibration {calibration.id}: {on.samples:,} {counted}, with {', '.join(on.references)}"
+    ]
+    lines += [f"From {iso(on.first_time)} to {iso(on.last_time)}"] if on.first_time and on.last_time else []
+    lines += ["SIMULATED data: this says nothing of real rain."] if on.simulated else []
+    for finding in calibration.findings:
+        lines += ["", finding.title, *_table(finding.rows)]
+    if held:
+        rival = "in use" if held.in_use_id else "defaults"
+        skills = {"this fit": held.skill, rival: held.in_use}
+        rows = [{"": whose, **skill.model_dump()} for whose, skill in skills.items() if skill]
+        lines += [
+            "",
+            f"Held out: {iso(held.first_time)} to {iso(held.last_time)}. HSS is at 1 mm/h.",
+            *_table(rows),
+        ]
+    lines += ["", f"{'Better' if calibration.better else 'Not shown to be better'}: {calibration.verdict}."]
+    return "\n".join(map(one_line, lines))
+
+
+def _table(rows: Sequence[Mapping[str, object]]) -> list[str]:
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [names, *([_spelled(row.get(name)) for name in names] for row in rows[:_MOST_ROWS_SHOWN])]
+    more = len(rows) - _MOST_ROWS_SHOWN
+    return aligned(cells) + ([f"and {more} more in the file"] if more > 0 else [])
+
+
+def _spelled(value: object) -> str:
+    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from deploy.cli.aligned_table import aligned
-from deploy.cli.messages import one_line
+from deploy.cli.messages import aligned, one_line
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -32,8 +31,7 @@ def list_all(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON list.")] = False,
 ) -> None:
     """Show the newest, with their skill on held-out times."""
-    from db.calibration_status import state_of
-    from db.calibrations import list_calibrations
+    from db.calibrations import list_calibrations, state_of
 
     with _catalogue() as engine:
         rows = [
@@ -72,7 +70,7 @@ def unpin(domain: DomainName, algorithm: AlgorithmName) -> None:
 def rollback(domain: DomainName, algorithm: AlgorithmName) -> None:
     """Withdraw the one in use. Its recent rates are made again with the one before."""
     from db import calibrations
-    from hecore.retrieval.algorithms import algorithm_named
+    from hecore.algorithms.table import algorithm_named
 
     has_defaults = not algorithm_named(algorithm).needs_calibration
     with _catalogue() as engine:
@@ -85,8 +83,8 @@ def rollback(domain: DomainName, algorithm: AlgorithmName) -> None:
 def add(domain: DomainName, file: Annotated[Path, typer.Argument(help="From hydroest calibrate.")]) -> None:
     """Store a calibration of your own, and pin it."""
     from db import calibrations
-    from db.configuration_file import load_configuration
     from db.errors import SetupError
+    from db.settings.configuration import load_configuration
     from flows.calibration.stored import store_brought
     from flows.domains import domain_named
     from hecore.retrieval.calibration_file import load_calibration
@@ -128,7 +126,7 @@ def _catalogue() -> Iterator["Engine"]:
 
 
 def _say_what_is_in_use(engine: "Engine", domain: str, algorithm: str) -> None:
-    from db.calibration_status import in_use_now
+    from db.calibrations import in_use_now
 
     print(in_use_now(engine, domain, algorithm))
 

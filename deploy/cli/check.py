@@ -10,7 +10,7 @@ from deploy.cli.messages import one_line
 
 def check(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False) -> None:
     """Try the settings, the disk, each source's newest file and one retrieval. It needs no server."""
-    from flows.preflight import run_checks
+    from flows.housekeeping.preflight import run_checks
 
     checks = []
     for each in run_checks():

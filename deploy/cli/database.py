@@ -44,10 +44,9 @@ def shell(
 @app.command()
 def migrate() -> None:
     """Bring HYDROEST_DATABASE_URL up to this version. With HYDROEST_PORTAL_PASSWORD, make the portal's role."""
-    from db.roles import ensure_reader
-    from db.settings import Settings
-    from deploy.stack.databases import check_catalogue, connected, described, external_catalogue
-    from deploy.stack.readers import PORTAL_ROLE
+    from db.schema import ensure_reader
+    from db.settings.installation import Settings
+    from deploy.stack.databases import PORTAL_ROLE, check_catalogue, connected, described, external_catalogue
 
     settings = Settings()
     catalogue = external_catalogue(settings)
@@ -62,10 +61,10 @@ def migrate() -> None:
 
 @contextmanager
 def _analyst(*, may_start: bool) -> Iterator["URL"]:
-    from db.settings import Settings
+    from db.settings.installation import Settings
     from deploy.stack.catalogue_alone import catalogue_alone
+    from deploy.stack.databases import analyst_url
     from deploy.stack.home import Home
-    from deploy.stack.readers import analyst_url
 
     with catalogue_alone(may_start=may_start) as found:
         yield analyst_url(found, Home(Settings().home))
@@ -73,7 +72,7 @@ def _analyst(*, may_start: bool) -> Iterator["URL"]:
 
 def _run_psql(address: "URL", options: list[str]) -> int:
     from deploy.stack.databases import spelled
-    from deploy.stack.postgres_programs import postgres_binaries, present_binaries
+    from deploy.stack.postgres import postgres_binaries, present_binaries
 
     # Every user can read a command line, so the password goes by the environment.
     public = spelled(address._replace(password=None).difference_update_query(["sslpassword"]))

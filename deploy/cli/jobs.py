@@ -1,6 +1,8 @@
 """Commands that run one flow to its end, on the home's servers."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,12 +10,40 @@ import typer
 
 from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.messages import one_line, say_error
-from deploy.cli.prefect_client import flows_in_this_process
 
 if TYPE_CHECKING:
     from prefect.states import State
 
     from hecore.formats.gauges import GaugeOptions
+
+
+# Run flows inside a command.
+
+_FLUSH_TIMEOUT_S = 20
+
+
+@contextmanager
+def flows_in_this_process() -> Iterator[None]:
+    """A run's log goes to the Prefect UI, tracebacks and all; the terminal gets the command's own lines."""
+    from prefect import flow  # noqa: F401  (sets up Prefect's logging)
+
+    from flows.runtime.stored_results import refuse_stored_results
+
+    refuse_stored_results()
+    logging.getLogger().handlers = [logging.NullHandler()]
+    try:
+        yield
+    finally:
+        flush()
+
+
+def flush() -> None:
+    """Logs and events are sent in the background, and the server may be about to stop."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (APILogWorker, EventsWorker):
+        worker.drain_all(timeout=_FLUSH_TIMEOUT_S, at_exit=False)
 
 
 @takes_gauge_flags
@@ -30,9 +60,9 @@ def ingest(
 ) -> None:
     """Publish every scan in a folder, with their totals, and score them against the references in it."""
     from deploy.stack import joined_or_started
+    from hecore.algorithms.table import algorithm_named
     from hecore.errors import InputError
-    from hecore.folders import files_under
-    from hecore.retrieval.algorithms import algorithm_named
+    from hecore.files import files_under
     from hecore.retrieval.calibration_file import load_calibration
 
     # Mistakes are refused before the servers take their time to start.
@@ -59,15 +89,14 @@ def backfill(
 ) -> None:
     """Publish a past period from NOAA's archive. Run it again to resume, or to reprocess."""
     from deploy.stack import joined_or_started, running
-    from flows.backfill_request import backfill_domains, checked_period, dask_address
-    from flows.domains import checked_configuration
+    from flows.domains import backfill_domains, checked_configuration, checked_period, dask_address
 
     period = checked_period(start, end)
     with running():  # whose settings, if it is, are the ones that count
         backfill_domains(checked_configuration(), domain, bbox)
         dask_address(dask)
     with joined_or_started(), flows_in_this_process():
-        from flows.backfill import backfill as backfill_flow
+        from flows.rates.backfill import backfill as backfill_flow
 
         _conclude(backfill_flow(*period, domain, bbox, dask, return_state=True))
 
@@ -79,8 +108,8 @@ def run_ingest(
     calibrations: Sequence[Path] = (),
 ) -> None:
     with flows_in_this_process():
-        from flows.ingest import ingest_folder
-        from hecore.folders import with_utf8_name
+        from flows.rates.ingest import ingest_folder
+        from hecore.files import with_utf8_name
 
         files = [with_utf8_name(path.resolve()) for path in calibrations]
         _conclude(
@@ -91,7 +120,7 @@ def run_ingest(
 
 
 def _conclude(state: "State") -> None:
-    from flows.report import report_of
+    from flows.runtime.report import report_of
 
     report = report_of(state)
     for outcome, lines in (

@@ -3,6 +3,7 @@
 import logging
 import sys
 import warnings
+from collections.abc import Sequence
 
 from hecore.errors import InputWarning
 
@@ -28,3 +29,11 @@ def report_on_stderr() -> None:
         logger.propagate = False
     warnings.simplefilter("default", InputWarning)
     warnings.showwarning = lambda message, *where, **more: say_warning(str(message))
+
+
+# A table for the terminal, each column as wide as its longest cell.
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

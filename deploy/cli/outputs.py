@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hecore.errors import FileError
-from hecore.whole_files import writing, written_whole
+from hecore.files import writing, written_whole
 
 if TYPE_CHECKING:
     from hecore.formats.cog import Raster

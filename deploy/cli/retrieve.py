@@ -10,12 +10,12 @@ from deploy.cli.messages import say_warning
 from deploy.cli.outputs import Out, Png, product_files
 
 if TYPE_CHECKING:
-    from hecore.earlier_scans import Earlier
+    from hecore.algorithms.table import Algorithm
     from hecore.formats.cog import Raster
     from hecore.formats.image import Image
-    from hecore.rate_maps import RateRequest
+    from hecore.processing.rate_maps import RateRequest
+    from hecore.processing.survey import Earlier
     from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-    from hecore.retrieval.algorithms import Algorithm
 
 
 class OutputGrid(StrEnum):
@@ -59,17 +59,17 @@ def retrieve(
     ] = None,
 ) -> None:
     """Turn one scan into a rain-rate COG."""
-    from db.settings import Settings
-    from hecore.atmosphere.forecast import best_first
+    from db.settings.installation import Settings
+    from hecore.algorithms.table import algorithm_named
+    from hecore.atmosphere.nwp import best_first
     from hecore.formats.gfs import gfs_steps
     from hecore.geometry.box import Box
-    from hecore.rate_maps import RateRequest, rate_map
-    from hecore.retrieval.algorithms import algorithm_named
+    from hecore.processing.rate_maps import RateRequest, rate_map
+    from hecore.processing.scene import one_scan
     from hecore.retrieval.calibration import Calibration
     from hecore.retrieval.calibration_file import load_for
+    from hecore.retrieval.retrieve import switched_off
     from hecore.retrieval.suitability import parameters_of
-    from hecore.retrieval.switches import switched_off
-    from hecore.scene import one_scan
 
     chosen, scan = algorithm_named(algorithm), one_scan(files, time)
     image = chosen.window_image(scan)
@@ -105,8 +105,8 @@ def retrieve(
 def _earlier(
     chosen: "Algorithm", parameters: "AlgorithmParameters", image: "Image", paths: list[Path]
 ) -> "Earlier":
-    from hecore.earlier_scans import Earlier, earlier_images, require_earlier
-    from hecore.scene import scans_in
+    from hecore.processing.scene import scans_in
+    from hecore.processing.survey import Earlier, earlier_images, require_earlier
 
     if not (lags := chosen.lags(parameters)):
         if paths and not chosen.uses_previous:
@@ -128,7 +128,7 @@ def _earlier(
 
 def _previous_image(image: "Image", paths: list[Path]) -> "Image":
     from hecore.errors import FileError
-    from hecore.scene import scans_in
+    from hecore.processing.scene import scans_in
 
     scans = [scan for scan in scans_in(paths) if scan.choices([image.band])]
     if not scans:

@@ -17,12 +17,12 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON 
     """Show the age of each source and product, the gaps and the last failures."""
     from sqlalchemy.exc import SQLAlchemyError
 
-    from db.configuration_file import load_configuration
     from db.connection import catalogue
     from db.errors import SetupError, driver_reason
-    from db.settings import Settings
+    from db.settings.configuration import load_configuration
+    from db.settings.installation import Settings
     from db.status import read_status
-    from db.status.pauses import paused_in_prefect
+    from db.status.runs import paused_in_prefect
     from deploy.stack import running
     from deploy.stack.prefect_api import ask, external_api_url
 

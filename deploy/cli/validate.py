@@ -10,7 +10,7 @@ import typer
 from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.messages import say_warning
 from hecore.errors import FileError, InputError, InputWarning, OtherKindOfFile
-from hecore.whole_files import writing, written_whole
+from hecore.files import writing, written_whole
 
 if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
@@ -96,7 +96,7 @@ def _opened(paths: list[Path], gauges: "GaugeOptions", z_r: str | None = None) -
 
 def _own_radar(path: Path, estimate: "Rain", z_r: str | None) -> "RainGrid | None":
     """Of the file's times, the nearest to the estimate's."""
-    from hecore.calibration.radar.reflectivity import as_rate
+    from hecore.calibration.radar.corrections import as_rate
     from hecore.formats.radar_grid import read_radar
     from hecore.retrieval.reflectivity import relation_named
 
@@ -110,7 +110,12 @@ def _own_radar(path: Path, estimate: "Rain", z_r: str | None) -> "RainGrid | Non
 def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, quality: Path | None) -> "Rain":
     from hecore.formats import mrms
     from hecore.formats.rain import RainGrid
-    from hecore.validation.radar import MULTI_SENSOR, gauge_adjusted, masked_by_coverage, masked_by_quality
+    from hecore.validation.references import (
+        MULTI_SENSOR,
+        gauge_adjusted,
+        masked_by_coverage,
+        masked_by_quality,
+    )
 
     if reference.name in MULTI_SENSOR and not (radar_only or quality):
         warnings.warn(

@@ -4,6 +4,6 @@ Prefect reads its settings when it is imported: import it inside one of these co
 """
 
 from deploy.stack.lifecycle import joined_or_started, running, started
-from deploy.stack.stack import OwnedStack, Stack
+from deploy.stack.ownership import OwnedStack, Stack
 
 __all__ = ["OwnedStack", "Stack", "joined_or_started", "running", "started"]

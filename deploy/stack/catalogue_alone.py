@@ -7,14 +7,12 @@ from contextlib import ExitStack, contextmanager
 from pydantic import SecretStr
 
 from db.errors import SetupError
-from db.settings import Settings
+from db.settings.installation import Settings
 from deploy.stack import running
-from deploy.stack.child import stop_leftovers
+from deploy.stack.child import Supervisor, interruptible, stop_leftovers
 from deploy.stack.databases import Catalogue, joined_catalogue, open_catalogue
 from deploy.stack.home import Home
-from deploy.stack.interrupts import interruptible
 from deploy.stack.ownership import claim
-from deploy.stack.supervisor import Supervisor
 
 
 @contextmanager

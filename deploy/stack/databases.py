@@ -1,5 +1,6 @@
 """The catalogue and Prefect's database, on our own server or on another."""
 
+import hashlib
 import logging
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -13,11 +14,11 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from db.connection import driver_of, engine_for
 from db.errors import SetupError, driver_reason
-from db.schema import migrate
-from db.settings import Settings
+from db.schema import ensure_reader, known_revision, migrate, revisions
+from db.settings.installation import Settings
+from deploy.stack.child import Supervisor
 from deploy.stack.home import Home
 from deploy.stack.postgres import start_postgres
-from deploy.stack.supervisor import Supervisor
 
 CATALOGUE = "hydroest"
 OLDEST_MAJOR_VERSION = 15
@@ -141,3 +142,56 @@ def engine_at(url: URL) -> Iterator[Engine]:
         yield engine
     finally:
         engine.dispose()
+
+
+# The read-only roles of the portal and the analysts.
+
+# For a portal that runs alone, whose password the operator chooses.
+PORTAL_ROLE = "hydroest_portal"
+
+
+def reader_url(catalogue: Catalogue, home: Home) -> URL:
+    """The address of a read-only role, or the catalogue's own if an external server allows no such role."""
+    try:
+        return _read_only_url(catalogue, home, "reader")
+    except (DBAPIError, psycopg.Error) as error:
+        if catalogue.embedded:
+            raise SetupError(f"{described(catalogue.url)}: {driver_reason(error)}") from None
+        logger.warning(
+            "No read-only role (%s): the portal uses the catalogue's own, in read-only transactions",
+            driver_reason(error),
+        )
+        return catalogue.url
+
+
+def analyst_url(catalogue: Catalogue, home: Home) -> URL:
+    """The address of the analysts' read-only role. It is handed out, so it is never the catalogue's own."""
+    try:
+        return _read_only_url(catalogue, home, "analyst")
+    except (DBAPIError, psycopg.Error) as error:
+        advice = "" if catalogue.embedded else "; the user of HYDROEST_DATABASE_URL needs CREATEROLE"
+        raise SetupError(
+            f"{described(catalogue.url)}: no analyst role: {driver_reason(error)}{advice}"
+        ) from None
+
+
+def require_readable(catalogue: Catalogue) -> None:
+    """For a portal that is on its own, and cannot migrate."""
+    with connected(catalogue.url, CHECK_ADDRESS) as engine, engine.connect() as connection:
+        if known_revision(connection) != revisions()[-1]:
+            raise SetupError(f"{described(catalogue.url)} has an older schema: run hydroest db migrate")
+        if connection.scalar(select(func.has_table_privilege("products", "INSERT, UPDATE, DELETE"))):
+            logger.warning("This role may write: give the portal %s, from hydroest db migrate", PORTAL_ROLE)
+
+
+def _read_only_url(catalogue: Catalogue, home: Home, purpose: str) -> URL:
+    name, password = f"{CATALOGUE}_{purpose}", home.secret(f"{purpose}-password")
+    if not catalogue.embedded:
+        # Roles belong to the whole server, which several homes may share, each with its own password.
+        name += f"_{hashlib.sha256(password.encode()).hexdigest()[:8]}"
+    url = catalogue.url.difference_update_query(["user", "password"]).set(username=name, password=password)
+    with engine_at(catalogue.url) as engine:
+        ensure_reader(engine, name, password)
+    with engine_at(url) as engine:
+        engine.connect().close()
+    return url

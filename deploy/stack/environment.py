@@ -6,13 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from db.configuration_file import configuration_path
-from db.settings import Settings
+from db.settings.configuration import configuration_path
+from db.settings.installation import Settings
 from deploy.stack.databases import Catalogue, spelled
-from deploy.stack.home import Home
-from deploy.stack.ports import LOOPBACK
-from deploy.stack.prefect_api import CREDENTIALS
-from deploy.stack.prefect_login import prefect_login
+from deploy.stack.home import LOOPBACK, Home
+from deploy.stack.prefect_api import CREDENTIALS, prefect_login
 
 # None removes a variable.
 Changes = Mapping[str, str | None]

@@ -7,16 +7,23 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from db.errors import SetupError
-from db.settings import Settings
+from db.settings.installation import Settings
+from deploy.stack.child import interruptible
 from deploy.stack.databases import parsed, spelled
 from deploy.stack.environment import applied, network_variables, store_location
-from deploy.stack.home import Home
-from deploy.stack.interrupts import interruptible
+from deploy.stack.home import Home, http_url, require_valid
 from deploy.stack.launch import launched
-from deploy.stack.ownership import Notice, claim, close_after_guests, posted, read_notice, visit
-from deploy.stack.ports import http_url, require_valid
+from deploy.stack.ownership import (
+    Notice,
+    OwnedStack,
+    Stack,
+    claim,
+    close_after_guests,
+    posted,
+    read_notice,
+    visit,
+)
 from deploy.stack.prefect_api import external_api_url
-from deploy.stack.stack import OwnedStack, Stack
 
 POLL_S = 0.2
 

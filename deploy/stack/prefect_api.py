@@ -2,14 +2,17 @@
 
 import base64
 import os
+import shlex
 from typing import Any
 
 import httpx
 
 from db.errors import SetupError
+from db.settings.installation import Settings
+from deploy.stack.home import Home
 
 CREDENTIALS = ("PREFECT_API_AUTH_STRING", "PREFECT_API_KEY")
-# That of `flows.deployments`, which imports Prefect.
+# That of `flows.runtime.deployments`, which imports Prefect.
 WORK_POOL = "hydroest"
 
 
@@ -74,3 +77,44 @@ def _public(api_url: str) -> str:
         return str(httpx.URL(api_url).copy_with(userinfo=b""))
     except httpx.InvalidURL:
         raise SetupError("PREFECT_API_URL must be like http://host:4200/api") from None
+
+
+# The login that the stack's own Prefect server asks for, over HTTP and on its WebSockets.
+
+SERVER_VARIABLE = "PREFECT_SERVER_API_AUTH_STRING"
+SECRET = "prefect-login"
+
+
+def prefect_login(home: Home) -> str | None:
+    """As `user:password`: the operator's, or else the home's own. None if it is switched off."""
+    wanted = _is_wanted()
+    if login := os.environ.get(SERVER_VARIABLE):
+        source = SERVER_VARIABLE
+    elif wanted:
+        login, source = home.secret(SECRET, prefix="admin:"), str(home.secrets / SECRET)
+    else:
+        return None
+    # With an empty one Prefect leaves its WebSockets open, and it cannot compare one that is not ASCII.
+    if not (login and login.isascii() and login.isprintable()):
+        raise SetupError(f"{source}: must hold one line like user:password, in ASCII")
+    return login
+
+
+def where_to_find_login(home: Home) -> str:
+    """Never the login itself: what `up` prints may go to a log."""
+    if os.environ.get(SERVER_VARIABLE):
+        return f"the one in {SERVER_VARIABLE}"
+    if _is_wanted():
+        return f"see it with: cat {shlex.quote(str(home.secrets / SECRET))}"
+    return (
+        "none (HYDROEST_PREFECT_LOGIN=off): any user of this machine, or page in its browser, can use Prefect"
+    )
+
+
+def _is_wanted() -> bool:
+    switch = Settings().prefect_login.lower()
+    if switch not in ("on", "off"):
+        raise SetupError(
+            f"HYDROEST_PREFECT_LOGIN must be on or off; {SERVER_VARIABLE} sets a login of your own"
+        )
+    return switch == "on"

@@ -11,19 +11,17 @@ from prefect import flow
 from prefect.runtime import flow_run
 from prefect.states import State
 
-from db.configuration import Configuration
-from db.configuration_file import load_configuration
 from db.errors import SetupError
-from flows.calibration.artifacts import show_calibration
+from db.settings.configuration import Configuration, load_configuration
+from flows.calibration.fitting import show_calibration
 from flows.calibration.stored import store_calibration
 from flows.domains import domain_named
-from flows.forecasts import download_cache
-from flows.liveness import FLOW_PREFIX
-from flows.report import Report
-from flows.runs import reported
-from flows.scratch import scratch_folder
+from flows.runtime.inputs import scratch_folder
+from flows.runtime.report import Report
+from flows.runtime.runs import FLOW_PREFIX, reported
 from flows.sources.bucket import SourceError, Unreachable
 from flows.sources.goes import GoesArchive, ScanFile
+from flows.sources.nwp import download_cache
 from hecore.errors import InputError
 from hecore.times import as_utc, iso
 

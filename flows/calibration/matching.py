@@ -10,18 +10,18 @@ from uuid import UUID
 from prefect import task
 from prefect.runtime import flow_run
 
+from db.calibrations import record_match
 from db.connection import catalogue
-from db.matches import record_match
-from db.publishing import Source
-from db.settings import Settings
+from db.products.publishing import Source
+from db.settings.installation import Settings
 from db.store import product_store
 from db.tables import Match
-from flows.inputs import InputFile
-from flows.lags import Lags
-from flows.report import Report, first_line
-from flows.scans import EARLIER_ROLE, ScanJob, imagery_sources
-from flows.scoring import opened
-from flows.scratch import scratch_folder
+from flows.rates.earlier_scans import Lags
+from flows.rates.scans import EARLIER_ROLE, ScanJob, imagery_sources
+from flows.runtime.inputs import InputFile, scratch_folder
+from flows.runtime.report import Report, first_line
+from flows.validation.scoring import opened
+from hecore.algorithms.table import algorithm_named
 from hecore.calibration.method import RAINING_MM_H
 from hecore.calibration.methods import method_named
 from hecore.calibration.sample import write_sample
@@ -29,9 +29,8 @@ from hecore.errors import FileError
 from hecore.formats.gauges import GaugeOptions
 from hecore.geometry.coordinates import pixels_in
 from hecore.matching.scans import match_scan
-from hecore.rate_maps import CODE_VERSION
-from hecore.retrieval.algorithms import algorithm_named
-from hecore.survey import usable_steps
+from hecore.processing.rate_maps import CODE_VERSION
+from hecore.processing.survey import usable_steps
 from hecore.times import iso
 
 # Raise it when the same files would give other rows.

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from db.configuration import Domain
+from db.settings.configuration import Domain
+from hecore.algorithms.table import algorithm_named
+from hecore.calibration.method import INTERVALS
 from hecore.calibration.methods import METHODS, method_named
-from hecore.calibration.schedule import INTERVALS
-from hecore.retrieval.algorithms import algorithm_named
 from hecore.validation.timing import nearest_window_s
 
 # Ours. Scans that are closer than this show the same clouds.

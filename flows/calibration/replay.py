@@ -4,21 +4,20 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
 
-from db.configuration import Domain, Retention
+from db.calibrations import current_matches
 from db.connection import catalogue
-from db.matches import current_matches
-from flows.assignment import Assignment
-from flows.calibration.archive import MatchFinder
-from flows.calibration.due import Calibrator
-from flows.calibration.match_making import make_match
+from db.settings.configuration import Domain, Retention
+from flows.calibration.archive import MatchFinder, make_match
+from flows.calibration.fitting import Calibrator
 from flows.calibration.matching import lags_to_match, match_and_store, match_inputs
 from flows.calibration.plan import MATCH_EVERY, intervals_of, scans_to_match
-from flows.inputs import InputFile
-from flows.lags import with_earlier
-from flows.report import Report
-from flows.scans import ScanJob
-from flows.scoring import opened
-from flows.workers import Workers
+from flows.rates.earlier_scans import with_earlier
+from flows.rates.scans import ScanJob
+from flows.runtime.assignment import Assignment
+from flows.runtime.inputs import InputFile
+from flows.runtime.report import Report
+from flows.runtime.workers import Workers
+from flows.validation.scoring import opened
 from hecore.formats.gauges import GaugeOptions
 from hecore.formats.rain import Rain, RainGauges, Standing
 from hecore.times import HOUR, iso

@@ -9,23 +9,20 @@ from prefect import flow
 from prefect.states import State
 
 from db import calibrations
-from db.calibration_status import in_use_now, note_calibrating
-from db.configuration import Configuration
-from db.configuration_file import load_configuration
+from db.calibrations import in_use_now, note_calibrating
 from db.connection import catalogue
 from db.errors import SetupError
-from flows.assignment import Assignment
-from flows.calibration.archive import MatchFinder
-from flows.calibration.due import Calibrator
-from flows.calibration.match_making import make_match
+from db.settings.configuration import Configuration, load_configuration
+from flows.calibration.archive import MatchFinder, make_match
+from flows.calibration.fitting import Calibrator
 from flows.calibration.plan import MATCH_EVERY, intervals_of
 from flows.domains import domain_named
-from flows.forecasts import download_cache
-from flows.liveness import FLOW_PREFIX
-from flows.report import Report
-from flows.runs import RUN_BUDGET_S, reported
-from flows.source_checks import check_references, tell_trouble
-from hecore.retrieval.algorithms import algorithm_named
+from flows.runtime.assignment import Assignment
+from flows.runtime.report import Report
+from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
+from flows.sources.checks import check_references, tell_trouble
+from flows.sources.nwp import download_cache
+from hecore.algorithms.table import algorithm_named
 
 # Ours. A first calibration is tried after this many scans, so that some can be held out.
 _SCANS_BETWEEN_TRIES = 4

@@ -10,9 +10,9 @@ from db.connection import catalogue
 from db.errors import SetupError
 from db.store import product_store
 from db.tables import CalibrationRow
-from flows.scratch import scratch_folder
+from flows.runtime.inputs import scratch_folder
 from hecore.errors import FileError
-from hecore.rate_maps import CODE_VERSION
+from hecore.processing.rate_maps import CODE_VERSION
 from hecore.retrieval.calibration import Calibration
 from hecore.retrieval.calibration_file import load_calibration
 

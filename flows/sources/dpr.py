@@ -5,12 +5,12 @@ import re
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from db.source_settings import SourceSettings
-from flows.inputs import InputFile
+from db.settings.sources import SourceSettings
+from flows.runtime.inputs import InputFile
 from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
 from flows.sources.earthdata_login import login_problem
-from flows.sources.listed import ListedFile
+from flows.sources.folders import ListedFile
 from hecore.times import as_utc
 
 if TYPE_CHECKING:

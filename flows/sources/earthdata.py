@@ -14,10 +14,10 @@ import requests
 from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
 from requests.adapters import HTTPAdapter
 
-from db.source_settings import SourceSettings
+from db.settings.sources import SourceSettings
 from flows.sources.bucket import Interrupted, LoginRefused, SourceError, Unreachable, may_pass, retried
 from flows.sources.earthdata_login import login_strategy
-from flows.sources.listed import ListedFile
+from flows.sources.folders import ListedFile
 
 Box = tuple[float, float, float, float]
 

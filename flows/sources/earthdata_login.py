@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Literal
 
-from db.source_settings import SourceSettings
+from db.settings.sources import SourceSettings
 
 _HOST = "urs.earthdata.nasa.gov"
 

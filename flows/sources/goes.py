@@ -1,19 +1,119 @@
 """ABI scans in NOAA's buckets: which there are, and their files."""
 
+import logging
+import re
 from bisect import bisect_left, insort
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
-from db.source_settings import SourceSettings
-from flows.inputs import InputFile
+from db.settings.sources import SourceSettings
+from flows.runtime.inputs import InputFile
+from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
-from flows.sources.folders import Folders, periods
-from flows.sources.goes_names import ScanFile, scan_file
-from flows.sources.goes_posts import Post, Satellite
+from flows.sources.folders import File, Folders, ListedFile, list_all, periods
 from hecore.times import HOUR, as_utc
 
-__all__ = ["GoesArchive", "ListedScan", "Satellite", "ScanFile", "Sector", "best_of_each_band"]
+# What the name of an ABI L1b file says.
+
+_NAME = re.compile(
+    r"OR_ABI-L1b-Rad(?P<sector>F|C|M1|M2)-M\d+(?P<band>C\d\d)_G(?P<satellite>\d\d)"
+    r"_s(?P<start>\d{14})_e(?P<end>\d{14})_c(?P<created>\d{14})\.nc",
+    re.ASCII,
+)
+
+
+class ScanFile(ListedFile, frozen=True):
+    """One band of one scan, in a bucket, or one of the `segments` that the band comes in."""
+
+    satellite: int
+    band: str
+    created: datetime
+    segments: int = 1
+
+    @property
+    def is_aborted(self) -> bool:
+        return self.end <= self.start
+
+    @property
+    def satellite_mark(self) -> str:
+        """What the names of its satellite's files hold, and no other's."""
+        return f"_G{self.satellite}_" if "ABI" in self.name else f"_H{self.satellite:02}_"
+
+
+def scan_file(uri: str, size_bytes: int, sector_code: str) -> ScanFile | None:
+    """None for any name but that of a radiance file of this sector: F, C, M1 or M2."""
+    name = _NAME.fullmatch(uri.rpartition("/")[2])
+    if name is None or name["sector"] != sector_code:
+        return None
+    try:
+        start, end, created = (stamp_time(name[part]) for part in ("start", "end", "created"))
+    except (ValueError, OverflowError):
+        return None
+    return ScanFile(
+        uri=uri,
+        size_bytes=size_bytes,
+        satellite=int(name["satellite"]),
+        band=name["band"],
+        start=start,
+        end=end,
+        created=created,
+    )
+
+
+def stamp_time(stamp: str) -> datetime:
+    """Year, day of the year, hour, minute, second, tenth."""
+    year, day, hour, minute, second = (
+        int(stamp[a:b]) for a, b in ((0, 4), (4, 7), (7, 9), (9, 11), (11, 13))
+    )
+    time = datetime(year, 1, 1, hour, minute, second, 100_000 * int(stamp[13]), UTC) + timedelta(days=day - 1)
+    if time.year != year:
+        raise ValueError(f"{year} has no day {day}")
+    return time
+
+
+# Which GOES satellite holds the East or the West post at a time.
+
+Satellite = Literal["east", "west"] | int
+
+logger = logging.getLogger(__name__)
+
+
+class Post(NamedTuple):
+    """A satellite named by its number always holds its own."""
+
+    satellite: Satellite
+    settings: SourceSettings
+
+    def operational(self, time: datetime) -> int | None:
+        if isinstance(self.satellite, int):
+            return self.satellite
+        since = {"east": self.settings.goes_east, "west": self.settings.goes_west}[self.satellite]
+        begun = [(day, number) for number, day in since.items() if day <= time.astimezone(UTC).date()]
+        return max(begun)[1] if begun else None
+
+    def candidates(self, hour: datetime) -> list[int]:
+        near = timedelta(days=self.settings.handover_days)
+        numbers = {self.operational(time) for time in (hour - near, hour, hour + near)}
+        return sorted(number for number in numbers if number is not None)
+
+    def list_hours(
+        self, files_in: Callable[[int, datetime], list[File]], hours: list[datetime]
+    ) -> list[File]:
+        """The files of every candidate. A failure of the standby's bucket is only logged."""
+
+        def tolerant(folder: tuple[int, datetime]) -> list[File]:
+            number, hour = folder
+            try:
+                return files_in(number, hour)
+            except SourceError as error:
+                if self.operational(hour) in (number, None):
+                    raise
+                logger.warning("The standby satellite cannot fill gaps: %s", error)
+                return []
+
+        return list_all(tolerant, [(number, hour) for hour in hours for number in self.candidates(hour)])
+
 
 Sector = Literal["full-disk", "conus", "meso1", "meso2"]
 

@@ -5,12 +5,11 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from db.source_settings import SourceSettings
-from flows.inputs import InputFile
+from db.settings.sources import SourceSettings
+from flows.runtime.inputs import InputFile
 from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
-from flows.sources.folders import DAY, Folders, list_all, periods
-from flows.sources.listed import ListedFile
+from flows.sources.folders import DAY, Folders, ListedFile, list_all, periods
 from hecore.times import HOUR, as_utc
 
 _NAME = re.compile(

@@ -10,14 +10,14 @@ import numpy as np
 
 from hecore.ablation.runs import ALL_ON, Runs, estimate_of, switches_by_run
 from hecore.calibration.fitting import require_rain
+from hecore.calibration.method import INTERVALS
 from hecore.calibration.methods import method_named
 from hecore.calibration.sample import read_sample, write_sample
-from hecore.calibration.schedule import INTERVALS
 from hecore.errors import FileError, InputError
 from hecore.formats.imagery import Scan
 from hecore.formats.rain import Rain, RainGrid, RainSwath
 from hecore.matching.scans import match_scan, swath_windows
-from hecore.rate_maps import RateRequest
+from hecore.processing.rate_maps import RateRequest
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.validation.timing import SWATH_TOLERANCE, coincides
 

@@ -9,9 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.accumulation.extents import Window, shared_cells, union_of
-from hecore.accumulation.provenance import inherited_tags, lacks_fresh_gfs, period_tags, require_one_algorithm
-from hecore.accumulation.sums import Sums
+from hecore.accumulation.sums import (
+    Sums,
+    Window,
+    inherited_tags,
+    lacks_fresh_gfs,
+    period_tags,
+    require_one_algorithm,
+    shared_cells,
+    union_of,
+)
 from hecore.accumulation.timeline import LONGEST_GAP, Timeline, whole_seconds
 from hecore.atmosphere.motion import Motion, motion_between
 from hecore.errors import FileError, InputError

@@ -9,8 +9,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.accumulation.extents import Window, shared_cells, union_of
-from hecore.accumulation.provenance import inherited_tags, listed, require_one_algorithm
+from hecore.accumulation.sums import (
+    Window,
+    inherited_tags,
+    listed,
+    require_one_algorithm,
+    shared_cells,
+    union_of,
+)
 from hecore.accumulation.timeline import LONGEST_GAP
 from hecore.errors import FileError, InputError
 from hecore.formats.cog import FLAG_UNITS, RATE_UNITS, Header, Raster, read_flags, read_header, read_values

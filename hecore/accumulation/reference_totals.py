@@ -11,17 +11,14 @@ import numpy as np
 from affine import Affine
 from numpy.typing import NDArray
 
-from hecore.accumulation.extents import union_of
 from hecore.accumulation.integration import Reader, best_of, integrate_scans
-from hecore.accumulation.provenance import inherited_tags, period_tags
-from hecore.accumulation.sums import Sums, total_of
+from hecore.accumulation.sums import Sums, inherited_tags, period_tags, total_of, union_of
 from hecore.accumulation.timeline import no_scan_in, require_a_scan, whole_seconds
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS, Header, Raster
 from hecore.formats.rain import RainGrid
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.geometry.lattice import lattice_over, onto_lattice
 from hecore.times import HOUR_S
 

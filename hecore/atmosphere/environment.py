@@ -13,14 +13,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.atmosphere.columns import Profiles, reduce_columns
-from hecore.atmosphere.heights import standard_altitude_m
-from hecore.atmosphere.stability import stability_k_m
+from hecore.atmosphere.soundings import Profiles, reduce_columns, stability_k_m, standard_altitude_m
 from hecore.errors import FileError
+from hecore.files import writing, written_whole
 from hecore.formats import gfs
 from hecore.formats.gfs import GfsStep, aloft
 from hecore.parallel import THREADS
-from hecore.whole_files import writing, written_whole
 
 UNITS = {
     "pw": "mm",

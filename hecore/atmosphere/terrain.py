@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from hecore.errors import FileError
 from hecore.formats.elevation import FOOT_M, global_elevation, read_elevation
 from hecore.geometry.box import KM_PER_DEGREE, Box
+from hecore.geometry.coordinates import value_at
 from hecore.geometry.grids import LatLonGrid
-from hecore.geometry.interpolation import value_at
 from hecore.parallel import kernel
 
 FINE_KM, COARSE_KM = 4.0, 10.0

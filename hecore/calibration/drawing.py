@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hecore.calibration.method import RAINING_MM_H
+from hecore.files import writing, written_whole
 from hecore.retrieval.calibration import Calibration
-from hecore.whole_files import writing, written_whole
 
 BLUE, ORANGE = "#0072b2", "#e69f00"
 _MOST_DRAWN, _HEAVIEST_MM_H = 500_000, 100

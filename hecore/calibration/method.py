@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
@@ -51,3 +52,43 @@ class Method:
     draw: Callable[[Figure, pd.DataFrame, Any], None]
     usual_interval: timedelta
     lags: int = 0
+
+
+# A sample's columns as arrays.
+
+
+def column(sample: pd.DataFrame, *names: str) -> NDArray:
+    """Each row's first known value of these columns, or NaN."""
+    values = np.full(len(sample), np.nan, np.float32)
+    for name in names:
+        if name in sample:
+            np.copyto(values, sample[name].to_numpy(np.float32, na_value=np.nan), where=np.isnan(values))
+    return values
+
+
+def numeric_columns(sample: pd.DataFrame) -> dict[str, NDArray]:
+    return {
+        str(name): sample[name].to_numpy(np.float32) for name in sample if sample[name].dtype.kind in "fiu"
+    }
+
+
+# How often a calibration is renewed (Kuligowski et al. 2016).
+
+# A fixed calibration is made once.
+INTERVALS: dict[str, timedelta | None] = {
+    "hourly": timedelta(hours=1),
+    "daily": timedelta(days=1),
+    "weekly": timedelta(weeks=1),
+    "fixed": None,
+}
+
+
+# Numbers as the findings write them in equations.
+
+
+def signed(value: float) -> str:
+    return f" {'−' if value < 0 else '+'} {abs(value):.4g}"
+
+
+def spelled(value: float) -> str:
+    return f"{'−' * (value < 0)}{abs(value):.4g}"

@@ -1,6 +1,9 @@
 """The table of ways to calibrate. Commands and flows carry whatever is named here."""
 
-from hecore.calibration import he, regional, scampr, timelag
+from hecore.algorithms.hydro_estimator import method as he
+from hecore.algorithms.regional import method as regional
+from hecore.algorithms.scampr import method as scampr
+from hecore.algorithms.timelag import method as timelag
 from hecore.calibration.method import Method
 from hecore.errors import InputError
 

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from hecore.calibration.method import COMMON_COLUMNS, MICROWAVE, RADAR
 from hecore.errors import InputError
-from hecore.formats.gauges.dates import parse_stamp
-from hecore.formats.units import is_mm_per_hour
-from hecore.formats.wording import listed
-from hecore.retrieval.plausibility import CHECKS, COLDEST_K, WARMEST_K, check_kelvin
+from hecore.formats.gauges.clocks import parse_stamp
+from hecore.formats.signature import is_mm_per_hour, listed
+from hecore.retrieval.screening import CHECKS, COLDEST_K, WARMEST_K, check_kelvin
 
 SIMULATED = "simulated"
 IMAGER = "imager"

@@ -1,6 +1,7 @@
 """A user's sample as text. The gauge reader finds the header; Arrow reads the rows, which may be millions."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,10 +11,39 @@ from pyarrow import compute, csv
 
 from hecore.calibration.method import COMMON_COLUMNS, ENVIRONMENT_COLUMNS
 from hecore.calibration.sample_checks import INFRARED_BAND, LABELS, check_rate_units
-from hecore.calibration.sample_numerals import decimal_mark, plain_numerals
 from hecore.errors import FileError, InputError, OtherKindOfFile
 from hecore.formats.gauges.table import decoded, find_header
-from hecore.formats.limits import require_few
+from hecore.formats.signature import require_few
+
+# The numbers of a sample's CSV, with either decimal mark and any marks between thousands.
+
+_ROWS_LOOKED_AT = 10_000
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def decimal_mark(columns: Iterable[pa.ChunkedArray], separator: str) -> str | None:
+    """The mark that the numbers show to be the decimal one: `1,016` shows nothing, but `1,5` does."""
+    heads = [compute.ascii_trim_whitespace(column[:_ROWS_LOOKED_AT]) for column in columns]
+    shown = [mark for mark in _OTHER_MARK if any(_shows(mark, head) for head in heads)]
+    if not shown and separator == ",":
+        return "."
+    return shown[0] if len(shown) == 1 else None
+
+
+def plain_numerals(text: pa.ChunkedArray, mark: str | None) -> pa.ChunkedArray:
+    """With a decimal point, and nothing between the thousands. With no `mark`, either is the decimal one."""
+    between = f"[ '{_OTHER_MARK[mark] if mark else ''}]"
+    is_grouped = compute.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}({between}\d{{3}})+([.,]\d*)?$")
+    if compute.any(is_grouped).as_py():
+        text = compute.if_else(is_grouped, compute.replace_substring_regex(text, between, ""), text)
+    return compute.replace_substring(text, ",", ".")
+
+
+def _shows(mark: str, cells: pa.ChunkedArray) -> bool:
+    grouped = rf"\d+([ '{_OTHER_MARK[mark]}]\d{{3}})+"
+    pattern = rf"^[-+]?(\d*[{mark}](\d\d?|\d{{4,}})|(0|\d{{4,}}|{grouped})[{mark}]\d+)$"
+    return bool(compute.any(compute.match_substring_regex(cells, pattern)).as_py())
+
 
 LARGEST_BYTES = 500_000_000
 _MOST_COLUMNS, _LONGEST_HEADING = 1000, 200

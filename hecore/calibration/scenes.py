@@ -1,6 +1,8 @@
 """`hecore.calibrate`: from scenes that hold their own reference, or from a sample."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -8,25 +10,80 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
+from hecore.algorithms.table import algorithm_named
+from hecore.atmosphere.nwp import ORIGIN
 from hecore.calibration.fitting import calibrate_sample, require_rain, starting_parameters
 from hecore.calibration.limb.sources import calibrate_limb
-from hecore.calibration.method import RADAR
+from hecore.calibration.method import ENVIRONMENT_COLUMNS, RADAR, Method
 from hecore.calibration.methods import method_named
-from hecore.calibration.observing import images_of, measured_environment
 from hecore.calibration.sample import is_simulated, joined, newest_first, read_sample
 from hecore.calibration.sample_checks import IMAGER, SIMULATED, as_sample, check_rate_units, checked_reference
-from hecore.calibration.series import with_earlier
-from hecore.calibration.sharing import as_matched_for
+from hecore.calibration.sampling import as_matched_for
 from hecore.errors import InputError
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.algorithms import algorithm_named
 from hecore.retrieval.calibration import Calibration
-from hecore.retrieval.earlier import time_of
-from hecore.retrieval.moisture import with_climatology
-from hecore.retrieval.other_imager import imager_of
+from hecore.retrieval.earlier_scans import STEP, lag_times, on_same_pixels, time_of, usual_step_minutes
+from hecore.retrieval.observation import Observation
 from hecore.retrieval.retrieve import observed
+from hecore.retrieval.screening import CLIMATOLOGY, window_band, with_climatology
+from hecore.retrieval.suitability import imager_of
 from hecore.times import as_utc
+
+# Scenes that have times and the same pixels supply one another's earlier scans.
+
+
+def with_earlier(
+    scenes: Sequence[xr.Dataset], window_bands: Sequence[str], lags: int
+) -> Iterator[tuple[xr.Dataset, list[xr.Dataset]]]:
+    """Each scene in the order given, with its series' step as an attribute, and the scenes at its lags."""
+    groups: list[tuple[str, list[xr.Dataset]]] = []
+    for scene in (each for each in scenes if time_of(each)):
+        band = window_band(scene, window_bands)
+        alike = (group for own, group in groups if own == band and on_same_pixels(group[0], scene, band))
+        if (group := next(alike, None)) is None:
+            groups.append((band, group := []))
+        group.append(scene)
+    series_of: dict[int, tuple[dict[datetime, xr.Dataset], float | None]] = {}
+    for _, group in groups:
+        by_time = _by_time(group)
+        series_of |= dict.fromkeys(map(id, by_time.values()), (by_time, usual_step_minutes(by_time)))
+    for scene in scenes:
+        by_time, step = series_of.get(id(scene), ({}, None))
+        if (now := time_of(scene)) is None or step is None:
+            yield scene, []
+            continue
+        stepped = scene.assign_attrs({STEP: step} | scene.attrs)
+        yield stepped, [by_time[time] for time in lag_times(now, by_time, lags, stepped.attrs[STEP])]
+
+
+def _by_time(group: Sequence[xr.Dataset]) -> dict[datetime, xr.Dataset]:
+    """Two of one time are of different places, with no coordinates to tell them apart: neither serves."""
+    counts = Counter(map(time_of, group))
+    return {time: scene for scene in group if (time := time_of(scene)) and counts[time] == 1}
+
+
+# The images that a sample's columns are taken from.
+
+
+def measured_environment(scene: xr.Dataset, *, rh_is_given: bool) -> list[str]:
+    """The climatology is no measurement, and nor is the humidity that comes with it."""
+    names = [name for name in ENVIRONMENT_COLUMNS if name in scene.variables]
+    if "pw" in names and scene.variables["pw"].attrs.get(ORIGIN) == CLIMATOLOGY:
+        return [name for name in names if name != "pw" and (name != "rh" or rh_is_given)]
+    return names
+
+
+def images_of(
+    seen: Observation, method: Method, parameters: AlgorithmParameters, environment: list[str]
+) -> Iterator[tuple[str, NDArray]]:
+    """One at a time."""
+    yield from (
+        (name, image) for name, image in method.columns(seen, parameters) if name not in ENVIRONMENT_COLUMNS
+    )
+    yield from ((name, seen.rows_of(name, slice(None))) for name in environment)
+
 
 Source: TypeAlias = xr.Dataset | pd.DataFrame | str | PathLike[str]
 

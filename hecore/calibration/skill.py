@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from hecore.calibration.distributions import heidke_of_masks
 from hecore.calibration.method import RAINING_MM_H
-from hecore.calibration.statistics.threshold import heidke_of_masks
 from hecore.retrieval.calibration import Skill
 
 HSS_AT_MM_H = 1.0

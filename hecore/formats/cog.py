@@ -1,7 +1,7 @@
 """Products as Cloud-Optimized GeoTIFFs: the values, and their quality in a file beside them."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,11 +16,10 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader, MemoryFile
 
 from hecore.errors import FileError, InputError, OtherKindOfFile
-from hecore.formats.limits import MAX_PIXELS, require_few, require_few_pixels
-from hecore.formats.signature import Container, container_of
+from hecore.files import writing
+from hecore.formats.signature import MAX_PIXELS, Container, container_of, require_few, require_few_pixels
 from hecore.quality import Quality
 from hecore.times import as_utc
-from hecore.whole_files import writing
 
 RATE_UNITS, TOTAL_UNITS = "mm/h", "mm"
 FLAG_UNITS, OBSERVED_UNITS = "flags", "percent"
@@ -171,3 +170,47 @@ def _write(raster: Raster, band: NDArray, path: Path, tags: Mapping[str, str], o
             cog.units = (tags["units"],)
         with writing(path):
             path.write_bytes(memory.getbuffer())
+
+
+# A product at a size fit for a picture, from its overviews.
+
+
+def read_preview(path: Path | str, longest_px: int) -> Raster:
+    """Its quality is not read."""
+    with open_raster(path) as dataset:
+        scale = max(max(dataset.shape) / longest_px, 1)
+        rows, cols = (max(round(size / scale), 1) for size in dataset.shape)
+        transform = dataset.transform @ Affine.scale(dataset.width / cols, dataset.height / rows)
+        values = dataset.read(1, out_shape=(rows, cols))
+        return Raster(
+            values, np.zeros(values.shape, np.uint8), dataset.crs.to_string(), transform, dataset.tags()
+        )
+
+
+# The count, extremes and mean of a field's known values.
+
+_BLOCK_ROWS = 128
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """With no known value, the three figures are None."""
+
+    valid: int
+    min: float | None
+    max: float | None
+    mean: float | None
+
+    @classmethod
+    def of(cls, image: NDArray) -> "Statistics":
+        return cls.of_blocks(image[top : top + _BLOCK_ROWS] for top in range(0, len(image), _BLOCK_ROWS))
+
+    @classmethod
+    def of_blocks(cls, blocks: Iterable[NDArray]) -> "Statistics":
+        count, low, high, total = 0, np.inf, -np.inf, 0.0
+        for block in blocks:
+            known = block[np.isfinite(block)]
+            if known.size:
+                count, total = count + known.size, total + float(known.sum(dtype=np.float64))
+                low, high = min(low, float(known.min())), max(high, float(known.max()))
+        return cls(count, low, high, total / count) if count else cls(0, None, None, None)

@@ -19,9 +19,8 @@ from hecore.errors import FileError
 from hecore.formats.cog import open_raster
 from hecore.formats.netcdf import open_netcdf
 from hecore.formats.signature import Container, container_of
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.geometry.lattice import lattice_over
 
 FOOT_M = 0.3048

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.grib import INSTANT, Field, list_fields
-from hecore.formats.signature import Container, container_of
-from hecore.formats.wording import listed
+from hecore.formats.signature import Container, container_of, listed
 from hecore.geometry.grids import LatLonGrid
 from hecore.times import iso
 

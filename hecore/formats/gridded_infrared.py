@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from hecore.errors import InputError
 from hecore.formats.image import WINDOW_BANDS, Image, place_name
-from hecore.formats.limits import MAX_TIMES, require_few_pixels
 from hecore.formats.netcdf import attributes, coordinate_values, is_simulated, open_netcdf, read_image, unpack
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
+from hecore.formats.signature import MAX_TIMES, require_few_pixels
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.times import as_utc
 
 _BRIGHTNESS = re.compile(r"brightness[ _]temp|^(tb|tbb|bt|irwin(_cdr)?|C1[34])\b", re.IGNORECASE)

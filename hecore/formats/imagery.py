@@ -7,11 +7,10 @@ from pathlib import Path
 
 from hecore.errors import OtherKindOfFile
 from hecore.formats import abi, gridded_infrared, satpy_files
-from hecore.formats.image import Image
+from hecore.formats.image import Image, joined
 from hecore.formats.netcdf import open_netcdf
 from hecore.formats.satpy_names import recognised
-from hecore.formats.segments import joined
-from hecore.formats.wording import listed
+from hecore.formats.signature import listed
 
 NO_BAND = "holds no infrared band"
 _READERS = (abi.images_in, gridded_infrared.images_in)

@@ -11,14 +11,11 @@ from numpy.typing import NDArray
 
 from hecore.errors import InputError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS
-from hecore.formats.gpm_header import gpm_header
-from hecore.formats.limits import require_few_pixels
+from hecore.formats.gpm import gpm_header
 from hecore.formats.netcdf import attributes, coordinate_values, is_simulated, open_netcdf, required, unpack
 from hecore.formats.rain import RainGrid, Standing
-from hecore.formats.units import is_mm_per_hour
-from hecore.formats.wording import listed
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
+from hecore.formats.signature import is_mm_per_hour, listed, require_few_pixels
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.times import as_utc
 
 KIND = "imerg"

@@ -10,7 +10,7 @@ import rasterio
 from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 
-from hecore.whole_files import writing
+from hecore.files import writing
 
 # The portal reads layers, and does without numba.
 if TYPE_CHECKING:

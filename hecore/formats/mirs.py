@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.errors import InputError
-from hecore.formats.microwave_sensors import footprint_km, sensor_name
 from hecore.formats.netcdf import attributes, open_netcdf, required, unpack
 from hecore.formats.rain import Footprints, RainSwath
-from hecore.formats.swaths import Places, by_scan, coordinates, flags, rain_swath
-from hecore.formats.wording import listed
+from hecore.formats.signature import listed
+from hecore.formats.swaths import Places, by_scan, coordinates, flags, footprint_km, rain_swath, sensor_name
 from hecore.times import DAY_S, HOUR_S
 
 KIND = "mirs"

@@ -13,8 +13,7 @@ from hecore.formats.cog import RATE_UNITS, TOTAL_UNITS
 from hecore.formats.grib import Field, list_fields
 from hecore.formats.rain import RainGrid, Standing
 from hecore.formats.signature import Container, container_of
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import Axis, LatLonGrid
 
 KIND = "mrms"
 CENTRE, DISCIPLINE = 161, 209

@@ -11,13 +11,10 @@ from numpy.typing import NDArray
 from hecore.errors import InputError
 from hecore.formats import abi
 from hecore.formats.cog import RATE_UNITS
-from hecore.formats.limits import MAX_SIDE, require_few, require_few_pixels
-from hecore.formats.netcdf import attributes, is_simulated, open_netcdf, required, unpack
-from hecore.formats.netcdf_slabs import read_slab
+from hecore.formats.netcdf import attributes, is_simulated, open_netcdf, read_slab, required, unpack
 from hecore.formats.rain import RainGrid, Standing
-from hecore.formats.units import is_mm_per_hour
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import Grid, LatLonGrid
+from hecore.formats.signature import MAX_SIDE, is_mm_per_hour, require_few, require_few_pixels
+from hecore.geometry.grids import Axis, Grid, LatLonGrid
 from hecore.times import as_utc
 
 NAME = "noaa"

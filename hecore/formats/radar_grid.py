@@ -16,13 +16,11 @@ from rasterio.warp import transform_bounds
 from hecore.errors import FileError, InputError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS, open_raster
 from hecore.formats.gridded_infrared import coordinate_of, longitude_axis, times_of
-from hecore.formats.limits import require_few_pixels
 from hecore.formats.netcdf import attributes, coordinate_values, is_simulated, open_netcdf, read_image, unpack
 from hecore.formats.rain import RainGrid, Standing
-from hecore.formats.signature import SIMULATED, Container, container_of
-from hecore.formats.units import is_mm_per_hour
-from hecore.geometry.axis import Axis
+from hecore.formats.signature import SIMULATED, Container, container_of, is_mm_per_hour, require_few_pixels
 from hecore.geometry.box import KM_PER_DEGREE, Box
+from hecore.geometry.grids import Axis
 from hecore.times import as_utc
 
 KIND, NAME, DBZ = "radar-grid", "radar", "dBZ"

@@ -1,11 +1,88 @@
 """The files that satpy reads for us, and what their names say. Its readers know a file by its name."""
 
+import bz2
 import re
+import struct
 from pathlib import Path
 from typing import NamedTuple
 
-from hecore.formats import hsd
-from hecore.formats.imagers import AHI, AMI, FCI, SEVIRI, Imager
+from hecore.errors import FileError
+from hecore.formats.image import AHI, AMI, FCI, SEVIRI, Imager
+
+# Read a file that may be compressed with bzip2, up to a limit.
+
+# Ours. The largest such file, a whole disk of one of AHI's infrared bands, holds 60.5 MB.
+MAX_INFLATED_BYTES = 80_000_000
+_SIGNATURE = b"BZh"
+
+
+def is_compressed(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SIGNATURE)) == _SIGNATURE
+    except OSError as error:
+        raise FileError(path, f"cannot be read: {error.strerror}") from error
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    try:
+        with bz2.open(path) if is_compressed(path) else path.open("rb") as file:
+            return file.read(count)
+    except (OSError, EOFError) as error:
+        raise FileError(path, f"is truncated or damaged ({error})") from error
+
+
+def inflated(path: Path) -> bytes:
+    contents = first_bytes(path, MAX_INFLATED_BYTES + 1)
+    if len(contents) > MAX_INFLATED_BYTES:
+        raise FileError(path, f"inflates past the limit of {MAX_INFLATED_BYTES / 1e6:g} MB: unpack it first")
+    return contents
+
+
+# What is checked of a Himawari Standard Data header before satpy trusts it. The format is JMA's.
+
+# Block 1, of 282 bytes, and the first of 11.
+SIGNATURE = b"\x01\x1a\x01\x0b\x00"
+# More than the blocks hold, even with a record of errors for every line.
+HEADER_BYTES = 2**16
+SIMULATED_CENTRE = b"simulated"
+_CENTRE, _HEADER_LENGTH_AT, _NAME = slice(22, 38), 70, slice(114, 242)
+
+
+class Header(NamedTuple):
+    size_bytes: int
+    band: int
+    segment: int
+    simulated: bool
+
+
+def own_name(path: Path) -> str:
+    """Empty for any other file."""
+    try:
+        head = first_bytes(path, _NAME.stop) if path.is_file() else b""
+    except FileError:
+        return ""
+    return head[_NAME].partition(b"\0")[0].decode("ascii", "replace") if head.startswith(SIGNATURE) else ""
+
+
+def header_of(path: Path, head: bytes) -> Header:
+    if not head.startswith(SIGNATURE):
+        cause = (
+            f"does not start as Himawari Standard Data does, but with {head[:8]!r}" if head else "is empty"
+        )
+        raise FileError(path, f"{cause}: a failed download?")
+    try:
+        starts = [0]
+        while len(starts) < 7:
+            starts.append(starts[-1] + struct.unpack_from("<H", head, starts[-1] + 1)[0])
+        (header_bytes,) = struct.unpack_from("<I", head, _HEADER_LENGTH_AT)
+        columns, lines = struct.unpack_from("<HH", head, starts[1] + 5)
+        (band,) = struct.unpack_from("<H", head, starts[4] + 3)
+        (segment,) = struct.unpack_from("B", head, starts[6] + 4)
+    except struct.error:
+        raise FileError(path, "is truncated or damaged (in its header)") from None
+    size_bytes = header_bytes + 2 * columns * lines
+    return Header(size_bytes, band, segment, head[_CENTRE].startswith(SIMULATED_CENTRE))
 
 
 class Format(NamedTuple):
@@ -82,7 +159,7 @@ def named(name: str) -> Named | None:
 
 def recognised(path: Path) -> Named | None:
     """An HSD file that was renamed still holds its name."""
-    return named(path.name) or named(hsd.own_name(path))
+    return named(path.name) or named(own_name(path))
 
 
 def companions_of(path: Path, known: Named) -> tuple[Path, ...]:

@@ -1,10 +1,14 @@
-"""Tell a file's container from its first bytes, and a simulated file by its mark."""
+"""What every reader starts with: a file's container, the limits on its size, and the spellings of units."""
 
+import re
+from collections.abc import Iterable
 from enum import Enum
 from pathlib import Path
 
-from hecore.errors import FileError
-from hecore.folders import is_utf8
+from hecore.errors import FileError, InputError
+from hecore.files import is_utf8
+
+# Tell a file's container from its first bytes, and a simulated file by its mark.
 
 # The global attribute by which our simulated files say so.
 SIMULATED = "simulated"
@@ -40,3 +44,43 @@ def container_of(path: Path) -> Container | None:
         cause = f"does not start as NetCDF or GRIB does, but with {head!r}" if head else "is empty"
         raise FileError(path, f"{cause}: a failed download?")
     return None
+
+
+# How large a file may say that it is. The limits are ours, and docs/inputs.md lists them.
+
+# Five times a full disk, or the globe at 0.02°. Only ABI's 0.5 km full disk is larger.
+MAX_PIXELS = 170_000_000
+# The 0.5 km full disk has 21,696 pixels to a side.
+MAX_SIDE = 100_000
+# A year of half hours fits.
+MAX_TIMES = 20_000
+
+
+def require_few(count: int, most: int, things: str) -> None:
+    if count > most:
+        raise InputError(f"its {count:,} {things} are over the limit of {most:,}")
+
+
+def require_few_pixels(rows: int, cols: int, most: int = MAX_PIXELS) -> None:
+    if rows * cols > most:
+        raise InputError(f"its {rows} × {cols} pixels are over the limit of {most:,}")
+
+
+# Say what a file holds, when that is not what was wanted.
+
+_MOST_NAMED = 12
+
+
+def listed(names: Iterable[str]) -> str:
+    held = list(names)
+    more = f" and {len(held) - _MOST_NAMED} more" if len(held) > _MOST_NAMED else ""
+    return ", ".join(held[:_MOST_NAMED]) + more or "nothing"
+
+
+# The spellings of mm/h.
+
+_RATE = re.compile(r"(?i)mm[ ._]?(/ ?|per[ _])?(h|hr|hour)(\^?-1|\*\*-1|⁻¹)?")
+
+
+def is_mm_per_hour(units: str) -> bool:
+    return _RATE.fullmatch(units.strip()) is not None

@@ -1,5 +1,6 @@
 """What all swaths share: footprints in scan lines, each with a place and a time that may be missing."""
 
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,10 +12,9 @@ from numpy.typing import NDArray
 
 from hecore.errors import InputError
 from hecore.formats.cog import RATE_UNITS
-from hecore.formats.limits import require_few
-from hecore.formats.netcdf import is_simulated, required, unpack
-from hecore.formats.netcdf_slabs import read_slab
+from hecore.formats.netcdf import is_simulated, read_slab, required, unpack
 from hecore.formats.rain import Footprints, RainSwath, Standing
+from hecore.formats.signature import require_few
 from hecore.geometry.box import Box
 
 # Ours: twenty-five orbits of DPR, fifteen of GMI, or three days of ATMS.
@@ -114,3 +114,37 @@ def flags(variable: netCDF4.Variable, shape: tuple[int, ...]) -> NDArray:
     if variable.shape[:2] != shape or variable.ndim > 3 or not variable.size:
         raise InputError(f"its {variable.name} does not hold a flag for each footprint")
     return read_slab(variable, slice(None), slice(None), 0) if variable.ndim == 3 else read_slab(variable)
+
+
+# Microwave radiometers: what each is called, and how wide its footprint is taken to be.
+
+# Ours, rounded. A sounder's is its finest footprint at nadir; an imager's is a circle of the area of its 19 GHz one.
+_FOOTPRINT_KM = {
+    "ATMS": 16.0,
+    "MHS": 16.0,
+    "AMSUB": 16.0,
+    "SAPHIR": 10.0,
+    "GMI": 14.0,
+    "AMSR2": 18.0,
+    "AMSRE": 21.0,
+    "TMI": 23.0,
+    "SSMI": 55.0,
+    "SSMIS": 55.0,
+}
+_UNLISTED_KM = 16.0
+_SATELLITES = {"NPP": "Suomi NPP", "SNPP": "Suomi NPP", "J01": "NOAA-20", "J02": "NOAA-21"}
+
+
+def footprint_km(instrument: str) -> float:
+    return _FOOTPRINT_KM.get(_bare(instrument), _UNLISTED_KM)
+
+
+def sensor_name(satellite: str, instrument: str) -> str:
+    """One spelling, such as `NOAA-21 ATMS`, for NOAA's `N21` and NASA's `NOAA21`."""
+    bare = _bare(satellite)
+    known = _SATELLITES.get(bare) or re.sub(r"^N(?:OAA)?(\d\d)$", r"NOAA-\1", bare)
+    return f"{known} {_bare(instrument)}".strip()
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[^A-Z0-9]", "", name.upper())[:20]

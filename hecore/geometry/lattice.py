@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
-from hecore.geometry.grids import Grid, LatLonGrid
+from hecore.geometry.grids import Axis, Grid, LatLonGrid
 from hecore.parallel import in_strips, kernel
 from hecore.quality import Quality
 

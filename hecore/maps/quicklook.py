@@ -18,7 +18,7 @@ from hecore.formats.cog import Raster
 from hecore.geometry.box import KM_PER_DEGREE
 from hecore.maps.outlines import CREDIT, Box, Points, outlines
 from hecore.maps.palette import DRY, MISSING, Legend, css_colour, legend_for
-from hecore.retrieval.cautions import CAUTION
+from hecore.quality import CAUTION
 
 DPI = 128
 MAP_PX = 1100  # the map's longer side

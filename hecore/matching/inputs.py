@@ -1,30 +1,37 @@
 """Turn a user's samples, scenes and scans into pieces of one matched sample."""
 
+import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from hecore.atmosphere.forecast import best_first
+from hecore.algorithms.table import Algorithm, bands_of
+from hecore.atmosphere.nwp import best_first
 from hecore.calibration.methods import method_named
-from hecore.calibration.radar.stage import Corrected, RadarOptions, corrected_references
-from hecore.calibration.sample import read_sample
+from hecore.calibration.radar.stage import Corrected, RadarOptions, corrected_references, own_references
+from hecore.calibration.sample import is_sample, read_sample
 from hecore.calibration.sample_checks import as_sample
-from hecore.calibration.scenes import sample_of_scene
-from hecore.calibration.series import with_earlier
-from hecore.calibration.sharing import as_matched_for
-from hecore.errors import FileError, InputError
+from hecore.calibration.sampling import as_matched_for
+from hecore.calibration.scenes import sample_of_scene, with_earlier
+from hecore.errors import FileError, InputError, InputWarning, OtherKindOfFile
+from hecore.files import files_under
 from hecore.formats.gfs import GfsStep
+from hecore.formats.imagery import into_scans
+from hecore.formats.mrms import read_quality_index
+from hecore.formats.netcdf import open_netcdf
+from hecore.formats.rain import Rain
+from hecore.formats.signature import MAX_PIXELS, Container, container_of, require_few
 from hecore.geometry.box import Box
 from hecore.matching.scans import match_scan, swath_windows
+from hecore.processing.survey import Survey, survey_folder, usable_steps
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.algorithms import Algorithm
-from hecore.retrieval.earlier import time_of
+from hecore.retrieval.earlier_scans import time_of
 from hecore.retrieval.screening import window_band
-from hecore.survey import Survey, usable_steps
 from hecore.times import iso
 from hecore.validation.references import is_rate_reference
 from hecore.validation.timing import is_for_a_later_scan
@@ -169,3 +176,73 @@ def _as_scene(path: Path) -> Iterator[None]:
         raise FileError(path, str(error)) from error
     except (OSError, RuntimeError, ValueError) as error:
         raise FileError(path, f"cannot be read as a scene: {error}") from error
+
+
+# Tell apart whatever files a user brings to a calibration.
+
+
+def sorted_inputs(paths: Sequence[Path], matching: Matching) -> Inputs:
+    """Reads no pixels. A damaged file is refused; one of no use is passed over, with a warning if it was named."""
+    inputs, images = Inputs(matching), []
+    for path in paths:
+        if not path.exists():
+            raise FileError(path, "no such file or folder")
+    files = {file.resolve(): file for path in paths for file in files_under(path)}
+    # A file is surveyed alone, so it must not be passed over for want of the window band beside it.
+    any_band = replace(matching.algorithm, window_bands=tuple(bands_of([matching.algorithm])))
+    for file in files.values():
+        if is_sample(file):
+            inputs.samples.append(file)
+        elif _holds_scene(file):
+            inputs.scenes.append(file)
+        else:
+            part = survey_folder(file, [any_band])
+            if part.failed:
+                raise part.failed[0]
+            images += [image for scan in part.scans for image in scan.images]
+            inputs.found.steps += part.steps
+            extra = radar_qualities(part)
+            if part.skipped and not extra:
+                extra = own_references(file, matching.radar.gauges, is_named=file in paths)
+            inputs.found.references += [*part.references, *extra]
+            inputs.found.skipped += part.skipped if file in paths and not extra else []
+    inputs.found.scans = [
+        scan for scan in into_scans(images) if scan.choices(matching.algorithm.window_bands)
+    ]
+    _account_for_skipped(inputs)
+    return inputs
+
+
+def radar_qualities(found: Survey) -> list[Rain]:
+    """A survey passes over radar quality indices, which hold no rain."""
+    qualities: list[Rain] = []
+    for skipped in found.skipped:
+        with suppress(OtherKindOfFile):
+            qualities.append(read_quality_index(Path(skipped.path)))
+    return qualities
+
+
+def _account_for_skipped(inputs: Inputs) -> None:
+    for skipped in inputs.found.skipped:
+        error = skipped
+        if container_of(path := Path(skipped.path)) is None:
+            try:
+                read_sample(path)
+                error = FileError(path, "is a table with no infrared band, such as C14")
+            except FileError as cause:
+                error = cause
+        if not inputs.piece_count:
+            raise error
+        warnings.warn(f"skipped {error}", InputWarning, stacklevel=3)
+
+
+def _holds_scene(path: Path) -> bool:
+    if container_of(path) not in (Container.HDF5, Container.CLASSIC_NETCDF):
+        return False
+    with open_netcdf(path) as dataset:
+        if "reference" not in dataset.variables:
+            return False
+        # xarray will load all of it.
+        values = sum(math.prod(variable.shape) for variable in dataset.variables.values())
+        require_few(values, 3 * MAX_PIXELS, "values")
+        return True

@@ -10,26 +10,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hecore.algorithms.table import algorithm_named
 from hecore.calibration.methods import method_named
-from hecore.calibration.observing import images_of, measured_environment
 from hecore.calibration.sample import empty_sample
 from hecore.calibration.sample_checks import IMAGER, SIMULATED, as_sample
-from hecore.calibration.sharing import shared_columns
-from hecore.earlier_scans import earlier_images
+from hecore.calibration.sampling import shared_columns
+from hecore.calibration.scenes import images_of, measured_environment
 from hecore.errors import FileError, InputWarning
 from hecore.formats.gfs import GfsStep
-from hecore.formats.image import Image
-from hecore.formats.imagers import imager_name
+from hecore.formats.image import Image, imager_name
 from hecore.formats.imagery import Scan
 from hecore.formats.rain import Rain
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import dims_of, scene_grid
 from hecore.matching.averaging import averaged
-from hecore.matching.footprints import Targets
-from hecore.matching.targets import targets_in
-from hecore.rate_maps import RateRequest, earlier_scenes, margin_pixels, scene_for, terrain_for
+from hecore.matching.footprints import Targets, targets_in
+from hecore.processing.rate_maps import RateRequest, earlier_scenes, margin_pixels, scene_for, terrain_for
+from hecore.processing.survey import earlier_images
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.algorithms import algorithm_named
 from hecore.retrieval.retrieve import observed
 from hecore.validation.timing import nearest_window_s
 

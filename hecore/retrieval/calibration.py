@@ -7,9 +7,9 @@ from typing import Literal
 
 from pydantic import AwareDatetime, NonNegativeInt, SerializeAsAny
 
+from hecore.files import writing, written_whole
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.parameters import Parameters
-from hecore.whole_files import writing, written_whole
 
 
 class Skill(Parameters):

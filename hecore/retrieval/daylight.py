@@ -9,12 +9,11 @@ from hecore.atmosphere.sunlight import LEAST_DAY_COSINE, shortwave_albedo, sun_c
 from hecore.errors import InputError
 from hecore.formats.abi import DQF_USABLE
 from hecore.formats.image import VISIBLE_BAND
+from hecore.geometry.coordinates import Nodes
 from hecore.geometry.grids import FixedGrid
-from hecore.geometry.interpolation import Nodes
 from hecore.parallel import in_strips
-from hecore.retrieval.adjustments.other_bands import as_measured, other_band_k
-from hecore.retrieval.earlier import time_of
-from hecore.retrieval.observation import Observation
+from hecore.retrieval.earlier_scans import time_of
+from hecore.retrieval.observation import Observation, as_measured, other_band_k
 
 ALBEDO, SUN_COSINE, SHORTWAVE_BAND = "albedo", "sun_cosine", "C07"
 # Ours. Noise takes a dark pixel a little below 0, and a cloud's sunlit side passes 1.

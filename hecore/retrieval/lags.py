@@ -12,9 +12,8 @@ from hecore.errors import InputError
 from hecore.formats.image import VISIBLE_BAND
 from hecore.parallel import in_strips
 from hecore.retrieval import daylight
-from hecore.retrieval.adjustments.other_bands import other_band_k
-from hecore.retrieval.earlier import STEP, index_at_lag
-from hecore.retrieval.observation import Observation
+from hecore.retrieval.earlier_scans import STEP, index_at_lag
+from hecore.retrieval.observation import Observation, other_band_k
 
 WINDOW, RADAR = "window", "radar"
 

@@ -1,8 +1,10 @@
 """A scene as an algorithm sees it, and the record of what was done with it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from threading import RLock
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -10,10 +12,72 @@ from numpy.typing import NDArray
 
 from hecore.atmosphere.terrain import Terrain
 from hecore.errors import InputError
+from hecore.formats.abi import DQF_GOOD
 from hecore.geometry.coordinates import grid_of
 from hecore.geometry.grids import FixedGrid, Grid
 from hecore.geometry.navigation import places_of_pixels
-from hecore.retrieval.past import Past
+from hecore.parallel import kernel
+from hecore.retrieval.earlier_scans import newest_first
+from hecore.retrieval.screening import COLDEST_K, WARMEST_K
+
+if TYPE_CHECKING:
+    from hecore.atmosphere.cloud_motion import Track
+
+
+# The scans before an observation. Each is corrected, and its motion found, once and only when it is needed.
+
+# For the fastest motion that is believed, where scenes state no time.
+_ASSUMED_STEP_MINUTES = 30.0
+
+
+class Past:
+    """Scans are numbered from 0, the newest. `used` holds those that gave an image, or the motion to one."""
+
+    def __init__(
+        self,
+        scene: xr.Dataset,
+        band: str,
+        pixel_km: float,
+        earlier: Sequence[xr.Dataset],
+        observe: Callable[[xr.Dataset], "Observation"],
+    ) -> None:
+        self._scene, self._band, self._pixel_km = scene, band, pixel_km
+        self._earlier, self._observe, self._lock = earlier, observe, RLock()
+        self._seen: dict[int, Observation] = {}
+        self._tracks: dict[tuple[int, ...], Track] = {}
+        self.used: set[int] = set()
+
+    @cached_property
+    def _checked(self) -> tuple[list[xr.Dataset], list[float] | None]:
+        return newest_first(self._scene, self._band, self._earlier)
+
+    @property
+    def scenes(self) -> list[xr.Dataset]:
+        return self._checked[0]
+
+    @property
+    def ages_minutes(self) -> list[float] | None:
+        return self._checked[1]
+
+    def seen(self, number: int) -> "Observation":
+        with self._lock:
+            if number not in self._seen:
+                self._seen[number] = self._observe(self.scenes[number])
+            return self._seen[number]
+
+    def track(self, way: tuple[int, ...]) -> "Track":
+        """From the present back through these scans."""
+        from hecore.atmosphere.cloud_motion import track_between  # OpenCV is slow to import
+
+        with self._lock:
+            if way not in self._tracks:
+                *nearer, last = way
+                later, ages = self.scenes[nearer[-1]] if nearer else self._scene, self.ages_minutes
+                minutes = ages[last] - (ages[nearer[-1]] if nearer else 0) if ages else _ASSUMED_STEP_MINUTES
+                images_k = later[self._band].values, self.scenes[last][self._band].values
+                step = track_between(*images_k, self._pixel_km, minutes)
+                self._tracks[way] = self.track(tuple(nearer)).then(step) if nearer else step
+            return self._tracks[way]
 
 
 @dataclass
@@ -79,3 +143,41 @@ class Observation:
         if isinstance(grid := self.grid, FixedGrid):
             return places_of_pixels(grid.view, grid.y.centres[strip], grid.x.centres, chosen)
         return self.at("lat", strip, chosen).astype(float), self.at("lon", strip, chosen).astype(float)
+
+
+# The bands beside the window, corrected as it was. They are made a strip at a time, and never held twice.
+
+
+def other_band_k(seen: Observation, band: str, strip: slice) -> NDArray:
+    """NaN where it is missing, doubtful or impossible, and where the window is.
+
+    A pixel comes from where the window's came from. It takes the window's limb warming (ours), so that the
+    differences between bands stay as they were measured.
+    """
+    measured_k = as_measured(seen, band, strip)
+    is_good = (measured_k >= COLDEST_K) & (measured_k <= WARMEST_K)
+    if f"{band}_dqf" in seen.scene:
+        is_good &= as_measured(seen, f"{band}_dqf", strip) == DQF_GOOD
+    warming_k = seen.window_k[strip] - as_measured(seen, seen.band, strip)
+    return np.where(is_good, measured_k + warming_k, np.nan).astype(np.float32, copy=False)
+
+
+def as_measured(seen: Observation, name: str, strip: slice) -> NDArray:
+    """The scene's own values, moved for parallax."""
+    image = seen.scene.variables[name].values
+    if seen.origins is None:
+        return image[strip].astype(np.float32, copy=False)
+    down, across = seen.origins[0, strip], seen.origins[1, strip]
+    top = max(strip.start + int(down.min()), 0)
+    near = image[top : strip.stop + max(int(down.max()), 0)]
+    near = np.ascontiguousarray(near, np.uint8 if near.dtype == np.uint8 else np.float32)
+    return _gathered(near, strip.start - top, down, across)
+
+
+@kernel
+def _gathered(image: NDArray, first_row: int, down: NDArray, across: NDArray) -> NDArray:
+    moved = np.empty(down.shape, image.dtype)
+    for row in range(down.shape[0]):
+        for col in range(down.shape[1]):
+            moved[row, col] = image[first_row + row + down[row, col], col + across[row, col]]
+    return moved

@@ -9,28 +9,44 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hecore.algorithms.table import Algorithm, algorithm_named
 from hecore.atmosphere.terrain import Terrain
 from hecore.errors import InputError
 from hecore.geometry.coordinates import grid_of
-from hecore.memory import return_free_memory
-from hecore.parallel import in_strips
+from hecore.parallel import in_strips, return_free_memory
 from hecore.quality import Quality
 from hecore.retrieval.adjustments.imagery import correct_imagery
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.algorithms import Algorithm, algorithm_named
 from hecore.retrieval.calibration import Calibration
+from hecore.retrieval.calibration_file import lent_to
 from hecore.retrieval.daylight import ALBEDO, SUN_COSINE
-from hecore.retrieval.earlier import time_of
+from hecore.retrieval.earlier_scans import latest_before, time_of
 from hecore.retrieval.lags import RADAR
-from hecore.retrieval.limb_calibration import lent_to
-from hecore.retrieval.moisture import CLIMATOLOGY, moisture_origin, with_moisture
-from hecore.retrieval.observation import Observation
-from hecore.retrieval.past import Past
-from hecore.retrieval.previous import latest_before
-from hecore.retrieval.screening import other_bands, screened, window_band
+from hecore.retrieval.observation import Observation, Past
+from hecore.retrieval.screening import (
+    CLIMATOLOGY,
+    moisture_origin,
+    other_bands,
+    screened,
+    window_band,
+    with_moisture,
+)
 from hecore.retrieval.suitability import flag_if_unsuited, parameters_of
-from hecore.retrieval.switches import switched_off
 from hecore.times import iso
+
+# The names by which adjustments are turned off.
+
+ADJUSTMENTS = ("el", "orography", "parallax", "limb", "clear", "rh", "growth")
+
+
+def switched_off(without: str | Iterable[str], known: Iterable[str] = ADJUSTMENTS) -> frozenset[str]:
+    """From names, or from lists of them with commas."""
+    lists = [without] if isinstance(without, str) else without
+    names = frozenset(name.strip().lower() for text in lists for name in text.split(",")) - {""}
+    if unknown := sorted(names - set(known)):
+        raise InputError(f"there is no adjustment {unknown[0]!r}: choose from {', '.join(known)}")
+    return names
+
 
 FINEST_PIXEL_KM, COARSEST_PIXEL_KM = 0.5, 60.0
 _PASSED_ON = (

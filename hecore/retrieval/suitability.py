@@ -4,20 +4,41 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
+from hecore.algorithms.table import Algorithm
 from hecore.errors import InputError, InputWarning
-from hecore.geometry.axis import Axis
+from hecore.formats.image import ABI, FCI, SEVIRI, imager_name
+from hecore.formats.satpy_names import named
 from hecore.geometry.box import Box
-from hecore.geometry.grids import FixedGrid
+from hecore.geometry.grids import Axis, FixedGrid
 from hecore.parallel import in_strips
 from hecore.quality import Quality
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.algorithms import Algorithm
-from hecore.retrieval.calibration import Calibration
-from hecore.retrieval.limb_calibration import is_limb_alone
+from hecore.retrieval.calibration import Calibration, FittedOn
+from hecore.retrieval.calibration_file import is_limb_alone
 from hecore.retrieval.observation import Observation
-from hecore.retrieval.other_imager import UNLIKE_ABI, imager_of, imagers_fitted_on
+
+# Whether a calibration was fitted on another imager than the scene's.
+
+# They lack bands that the other three share, and SEVIRI's window band and pixels are wider.
+UNLIKE_ABI = (FCI.name, SEVIRI.name)
+
+
+def imager_of(scene: xr.Dataset) -> str:
+    return imager_name(scene.attrs.get("imager"), scene.attrs.get("platform"))
+
+
+def imagers_fitted_on(fitted_on: FittedOn) -> list[str]:
+    """As it records them, or else as its files' names tell. Empty if neither does."""
+    if fitted_on.imagers:
+        return list(fitted_on.imagers)
+    found = {known.format.imager.name for name in fitted_on.files if (known := named(name))}
+    if any(mark in name for name in fitted_on.files for mark in ("ABI-L1b", "CMIP")):
+        found.add(ABI.name)
+    return sorted(found)
+
 
 # Ours: the width of one of SCaMPR's boxes.
 FAR_DEG = 15.0

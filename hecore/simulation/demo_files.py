@@ -7,17 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import KM_PER_DEGREE
-from hecore.geometry.grids import FixedGrid, LatLonGrid
-from hecore.simulation import microwave_file
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.bands import bands_from_window
-from hecore.simulation.gfs_file import idealised_fields, write_gfs
-from hecore.simulation.overpass_file import SCAN_INTERVAL, swath_over, write_dpr
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
-from hecore.simulation.storm import storm_kelvin
+from hecore.geometry.grids import Axis, FixedGrid, LatLonGrid
+from hecore.simulation import swath_files
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import idealised_fields, write_gfs, write_mrms
+from hecore.simulation.storm import bands_from_window, storm_kelvin
+from hecore.simulation.swath_files import DPR_SCAN_INTERVAL, swath_over, write_dpr
 from hecore.simulation.true_rain import true_rain_mm_h
 from hecore.times import HOUR
 
@@ -113,16 +109,16 @@ def _in_radar_range(lat: NDArray, lon: NDArray) -> NDArray:
 
 def _write_overpass(folder: Path | str) -> Path:
     lat, lon = swath_over(_CENTRE_LAT, _CENTRE_LON + 0.4, scans=170)
-    hours = (_OVERPASS_START - FIRST_SCAN) / HOUR + np.arange(len(lat))[:, None] * (SCAN_INTERVAL / HOUR)
+    hours = (_OVERPASS_START - FIRST_SCAN) / HOUR + np.arange(len(lat))[:, None] * (DPR_SCAN_INTERVAL / HOUR)
     return write_dpr(folder, true_rain_mm_h(lat, lon, hours), lat, lon, _OVERPASS_START)
 
 
 def _write_microwave(folder: Path | str) -> Path:
-    lat, lon = microwave_file.atms_swath_over(_CENTRE_LAT, _CENTRE_LON + 0.8, _MICROWAVE_SCANS)
+    lat, lon = swath_files.atms_swath_over(_CENTRE_LAT, _CENTRE_LON + 0.8, _MICROWAVE_SCANS)
     lines = np.arange(_MICROWAVE_SCANS)[:, None]
-    hours = (_MICROWAVE_START - FIRST_SCAN) / HOUR + lines * (microwave_file.SCAN_INTERVAL / HOUR)
+    hours = (_MICROWAVE_START - FIRST_SCAN) / HOUR + lines * (swath_files.ATMS_SCAN_INTERVAL / HOUR)
     rates = [
         true_rain_mm_h(lat + offset.imag, lon + offset.real / np.cos(np.radians(lat)), hours)
         for offset in _FOOTPRINT_KM / KM_PER_DEGREE
     ]
-    return microwave_file.write_mirs(folder, np.mean(rates, axis=0), lat, lon, _MICROWAVE_START)
+    return swath_files.write_mirs(folder, np.mean(rates, axis=0), lat, lon, _MICROWAVE_START)

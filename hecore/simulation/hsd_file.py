@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.formats.hsd import SIMULATED_CENTRE
-from hecore.formats.imagers import AHI
+from hecore.formats.image import AHI
+from hecore.formats.satpy_names import SIMULATED_CENTRE
 
 # The real disk's, at 2 km. CFAC is pixels to a degree of scan angle, times 2¹⁶.
 _SIDE, _CFAC = 5500, 20466275

@@ -16,7 +16,7 @@ from hecore.formats.rain import Rain
 from hecore.maps.outlines import CREDIT, Box, outlines
 from hecore.maps.palette import MISSING, Legend, css_colour, legend_for
 from hecore.maps.quicklook import FAINT_INK, INK, WARNING
-from hecore.validation.pairs import GridPairs, PointPairs
+from hecore.validation.matching import GridPairs, PointPairs
 from hecore.validation.scores import scores_of
 from hecore.validation.tally import JOINT_EDGES, Tally
 from hecore.validation.timing import when

@@ -1,6 +1,6 @@
 """Of the files at hand, those that an estimate is scored against, each pixel of each reference once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -8,18 +8,138 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.errors import OtherKindOfFile
+from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.gauges import GaugeOptions, read_gauges
 from hecore.formats.mrms import read_quality_index
-from hecore.formats.rain import Rain, RainGauges, RainGrid, RainSwath, Readings, Standing
+from hecore.formats.rain import Footprints, Rain, RainGauges, RainGrid, RainSwath, Readings, Standing
 from hecore.formats.rain_files import open_rain
 from hecore.geometry.box import Box
 from hecore.geometry.cells import Cells
 from hecore.times import HOUR, iso
-from hecore.validation.radar import MULTI_SENSOR, gauge_adjusted, masked_by_coverage, masked_by_quality
-from hecore.validation.swaths import cut_to, distinct_swaths
-from hecore.validation.timing import TOLERANCE, coincides
+from hecore.validation.timing import TOLERANCE, coincides, is_total, when
+
+# MRMS made fitter to be a reference: adjusted to gauges, and masked where the radars see poorly.
+
+# All three are ours. The totals come in steps of 0.1 mm, so a ratio to less than five steps is mostly rounding.
+FACTOR_BOUNDS = (0.1, 10.0)
+LEAST_RADAR_TOTAL_MM = 0.5
+LEAST_QUALITY_INDEX = 0.5
+# The totals that have values where no radar sees, and do not mark them.
+MULTI_SENSOR = ("mrms-pass1", "mrms-pass2")
+
+
+def gauge_adjusted(rate: RainGrid, pass2: RainGrid, radar_only: RainGrid) -> RainGrid:
+    """The rate times Pass2 over radar-only, of the hour that it falls in. It is missing where either total is."""
+    if rate.units != "mm/h":
+        raise FileError(rate.path, "is no rate, and only a rate is adjusted to gauges")
+    for total in (pass2, radar_only):
+        if not is_total(total):
+            raise FileError(total.path, "is no total: the gauge adjustment needs Pass2 and radar-only totals")
+        _require_same_grid(total, rate)
+        if not total.start <= rate.start <= total.end:
+            raise FileError(
+                total.path, f"is of {when(total)}, which does not hold the rate's {iso(rate.start)}"
+            )
+    if (pass2.start, pass2.end) != (radar_only.start, radar_only.end):
+        raise FileError(radar_only.path, f"is of {when(radar_only)}, but {pass2.path} is of {when(pass2)}")
+
+    def read() -> NDArray:
+        with_gauges_mm, radar_mm = pass2.read(), radar_only.read()
+        factor = np.ones(rate.shape, np.float32)
+        np.divide(with_gauges_mm, radar_mm, out=factor, where=radar_mm >= LEAST_RADAR_TOTAL_MM)
+        np.clip(factor, *FACTOR_BOUNDS, out=factor)
+        factor[~((with_gauges_mm >= 0) & (radar_mm >= 0))] = np.nan
+        factor *= rate.read()
+        return factor
+
+    simulated = rate.simulated or pass2.simulated or radar_only.simulated
+    return replace(rate, name="mrms-adjusted", simulated=simulated, read=read)
+
+
+def masked_by_coverage(total: RainGrid, radar_only: RainGrid) -> RainGrid:
+    """Missing wherever the radar-only total is. MRMS fills its multi-sensor totals there, from a weather model."""
+    _require_same_grid(radar_only, total)
+    if (total.start, total.end) != (radar_only.start, radar_only.end):
+        raise FileError(radar_only.path, f"is of {when(radar_only)}, but {total.path} is of {when(total)}")
+
+    def read() -> NDArray:
+        return np.where(radar_only.read() >= 0, total.read(), np.float32(np.nan))
+
+    return replace(total, simulated=total.simulated or radar_only.simulated, read=read)
+
+
+def masked_by_quality(rate: RainGrid, quality_index: RainGrid) -> RainGrid:
+    """Missing wherever the radar quality index, from 0 to 1, is low or unknown."""
+    if quality_index.units in ("mm", "mm/h"):
+        raise FileError(
+            quality_index.path, f"holds rain, in {quality_index.units}, and no radar quality index"
+        )
+    _require_same_grid(quality_index, rate)
+    if not rate.start - TOLERANCE <= quality_index.start <= rate.end + TOLERANCE:
+        raise FileError(
+            quality_index.path, f"is of {iso(quality_index.start)}, but {rate.path} is of {when(rate)}"
+        )
+
+    def read() -> NDArray:
+        return np.where(quality_index.read() >= LEAST_QUALITY_INDEX, rate.read(), np.float32(np.nan))
+
+    return replace(rate, simulated=rate.simulated or quality_index.simulated, read=read)
+
+
+def _require_same_grid(grid: RainGrid, rate: RainGrid) -> None:
+    if grid.shape != rate.shape or not grid.transform.almost_equals(rate.transform, 1e-4):
+        raise FileError(grid.path, f"is not on the grid of {rate.path}: it covers {grid.box}")
+
+
+# Swaths without the footprints that another file, or another scan, accounts for.
+
+# Ours: under the time between two scan lines of any sensor, and over what rounding does to a line's time.
+_SLACK_S = 0.1
+
+
+def distinct_swaths(swaths: Sequence[RainSwath]) -> list[RainSwath]:
+    """Each moment of each product and sensor once. A swath loses the footprints that a better one holds.
+
+    The longer is better, as an aggregate is than its granules. Of two as long, it is the later name.
+    """
+    by_name = sorted(swaths, key=lambda swath: Path(swath.path).name, reverse=True)
+    kept: list[RainSwath] = []
+    spans_s: dict[tuple[str, str, bool], list[tuple[float, float]]] = {}
+    for swath in _longest_first(by_name):
+        first_s, last_s = swath.start.timestamp(), swath.end.timestamp()
+        taken_s = spans_s.setdefault((swath.name, swath.sensor, swath.simulated), [])
+        shared_s = [(start, end) for start, end in taken_s if start <= last_s and first_s <= end]
+        if not any(start - _SLACK_S <= first_s and last_s <= end + _SLACK_S for start, end in shared_s):
+            kept.append(_outside(swath, shared_s) if shared_s else swath)
+            taken_s.append((first_s, last_s))
+    return kept
+
+
+def cut_to(swath: RainSwath, first_s: float, last_s: float) -> RainSwath:
+    """From `first_s` up to, but not at, `last_s`."""
+    return _at_times(swath, lambda time_s: (first_s <= time_s) & (time_s < last_s))
+
+
+def _outside(swath: RainSwath, spans_s: list[tuple[float, float]]) -> RainSwath:
+    def is_outside(time_s: NDArray) -> NDArray:
+        return np.all([(time_s < start - _SLACK_S) | (end + _SLACK_S < time_s) for start, end in spans_s], 0)
+
+    return _at_times(swath, is_outside)
+
+
+def _at_times(swath: RainSwath, is_kept: Callable[[NDArray], NDArray]) -> RainSwath:
+    def read() -> Footprints:
+        footprints = swath.read()
+        kept = is_kept(footprints.time_s)
+        return Footprints(*(column[kept] for column in footprints))
+
+    return replace(swath, read=read)
+
+
+def _longest_first(swaths: list[RainSwath]) -> list[RainSwath]:
+    """In whole minutes, so that a new version does not lose to an old one for a scan line."""
+    return sorted(swaths, key=lambda swath: -round((swath.end - swath.start).total_seconds() / 60))
 
 
 class Reference(NamedTuple):

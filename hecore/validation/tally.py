@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 BOX_DEG = 10
 # An event is a value at or above the threshold, in mm/h for rates and in mm for totals.
 THRESHOLDS = (0.1, 1.0, 5.0, 10.0)
@@ -48,3 +51,22 @@ class Tally:
     counts_10_direct: tuple[int, ...]
     # Estimate's class by reference's class, flattened.
     joint_counts: tuple[int, ...]
+
+
+# Which values reach a threshold.
+#
+# Radar comes in steps of 0.1, so many means lie exactly on a threshold. In float32 some fall a last digit short.
+
+_ROUNDING = 5e-7
+
+
+def reaches(values: NDArray, threshold: float) -> NDArray:
+    return values >= threshold * (1 - _ROUNDING)
+
+
+def near_10_mm_h(estimate_mm_h: NDArray) -> NDArray:
+    return reaches(estimate_mm_h, 9.5) & (estimate_mm_h <= 10.5 * (1 + _ROUNDING))
+
+
+def joint_classes(values: NDArray) -> NDArray:
+    return np.searchsorted(np.multiply(JOINT_EDGES, 1 - _ROUNDING), values, "right") - 1

@@ -2,14 +2,114 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hecore.errors import InputError
-from hecore.validation.events import joint_classes, near_10_mm_h, reaches
-from hecore.validation.fractions import fraction_sums
-from hecore.validation.search import errors_on_grid
-from hecore.validation.tally import ERROR_BIN_MM_H, JOINT_EDGES, NEIGHBOURHOODS_KM, THRESHOLDS, Tally
+from hecore.validation.tally import (
+    ERROR_BIN_MM_H,
+    HEADLINE_THRESHOLD,
+    JOINT_EDGES,
+    NEIGHBOURHOODS_KM,
+    THRESHOLDS,
+    Tally,
+    joint_classes,
+    near_10_mm_h,
+    reaches,
+)
+
+# The sums behind the fractions skill score (Roberts and Lean 2008), with missing cells left out.
+
+
+def fraction_sums(
+    estimate: NDArray, reference: NDArray, scored: NDArray, height_km: float, widths_km: NDArray
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Σ(e − r)² and Σ(e² + r²) over the `scored` cells, for each neighbourhood. Each row has its own width.
+
+    A fraction is of the cells in the square that both fields have. A square under half a cell wide gives zeros.
+    """
+    valid = ~(np.isnan(estimate) | np.isnan(reference))
+    masks = [*(valid & reaches(field, HEADLINE_THRESHOLD) for field in (estimate, reference)), valid]
+    errors, norms = np.zeros((2, len(NEIGHBOURHOODS_KM)))
+    for index, side_km in enumerate(NEIGHBOURHOODS_KM):
+        if side_km < height_km / 2 or not (masks[0].any() or masks[1].any()):
+            continue
+        high, wides = int(_odd_cells(side_km / height_km)), _odd_cells(side_km / widths_km)
+        for wide in np.unique(wides[scored.any(axis=1)]):
+            rows = np.flatnonzero(wides == wide)
+            band = slice(max(rows[0] - high // 2, 0), rows[-1] + high // 2 + 1)
+            wet_estimate, wet_reference, known = (_counts(mask[band], high, int(wide)) for mask in masks)
+            counted = scored[band] & (wides[band] == wide)[:, None] & ((wet_estimate | wet_reference) > 0)
+            cells = known[counted]
+            ours, theirs = wet_estimate[counted] / cells, wet_reference[counted] / cells
+            errors[index] += np.square(ours - theirs).sum()
+            norms[index] += np.square(ours).sum() + np.square(theirs).sum()
+    return tuple(errors.tolist()), tuple(norms.tolist())
+
+
+def _odd_cells(cells: NDArray | float) -> NDArray:
+    """The nearest odd number, so that the square has a middle."""
+    return 2 * np.floor(np.asarray(cells) / 2).astype(int) + 1
+
+
+def _counts(mask: NDArray, high: int, wide: int) -> NDArray:
+    ones = mask.view(np.uint8)
+    return cv2.boxFilter(ones, cv2.CV_32S, (wide, high), normalize=False, borderType=cv2.BORDER_CONSTANT)
+
+
+# The requirement's search: the reference value within 15 km that is closest to the estimate.
+#
+# Each function gives errors, the estimate less that value. Of two values equally close, the lower is taken.
+
+SEARCH_KM = 15.0
+EARTH_RADIUS_KM = 6371.0
+
+
+def errors_on_grid(
+    estimate: NDArray, reference: NDArray, rows: NDArray, cols: NDArray, height_km: NDArray, width_km: NDArray
+) -> NDArray:
+    """For the cells at `rows` and `cols`, each of its own height and width."""
+    wanted = estimate[rows, cols].astype(np.float64)
+    best = wanted - reference[rows, cols]
+    if not best.size:
+        return best
+    reach_rows, reach_cols = (
+        min(int(SEARCH_KM / km.min() + 1e-6), size - 1)
+        for km, size in zip((height_km, width_km), reference.shape, strict=True)
+    )
+    for down in range(-reach_rows, reach_rows + 1):
+        for right in range(-reach_cols, reach_cols + 1):
+            # Past the edge stands the edge's cell, which is nearer still.
+            values = reference[
+                np.clip(rows + down, 0, reference.shape[0] - 1),
+                np.clip(cols + right, 0, reference.shape[1] - 1),
+            ]
+            errors = wanted - values
+            closer = (np.abs(errors) < np.abs(best)) | ((errors == -best) & (errors > 0))
+            closer &= np.hypot(down * height_km, right * width_km) <= SEARCH_KM + 1e-6
+            best[closer] = errors[closer]
+    return best
+
+
+def errors_at_points(
+    estimate: NDArray, reference: NDArray, chosen: NDArray, lat_deg: NDArray, lon_deg: NDArray
+) -> NDArray:
+    """For the points that the mask `chosen` marks. Every other point gets NaN."""
+    from scipy.spatial import KDTree
+
+    best = np.full(estimate.shape, np.nan)
+    if not chosen.any():
+        return best
+    lat, lon = np.radians(lat_deg, dtype=np.float64), np.radians(lon_deg, dtype=np.float64)
+    places = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    known = ~np.isnan(reference)
+    values = reference[known].astype(np.float64)
+    around = KDTree(places[known]).query_ball_point(places[chosen], SEARCH_KM / EARTH_RADIUS_KM)
+    for point, neighbours in zip(np.flatnonzero(chosen), around, strict=True):
+        errors = estimate[point] - np.sort(values[neighbours])
+        best[point] = errors[np.argmin(np.abs(errors))]
+    return best
 
 
 def tally_of(estimate: ArrayLike, reference: ArrayLike, cell_km: float | None = None) -> Tally:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hecore.formats.rain import Rain, Standing
-from hecore.validation.pairs import GridPairs, PointPairs
+from hecore.validation.matching import GridPairs, PointPairs
 from hecore.validation.scores import (
     FEWEST_FOR_A_VERDICT,
     REQUIRED_ACCURACY_MM_H,
@@ -13,8 +13,8 @@ from hecore.validation.scores import (
     pooled,
     scores_of,
 )
-from hecore.validation.search import SEARCH_KM
 from hecore.validation.tally import BOX_DEG, NEIGHBOURHOODS_KM, THRESHOLDS, Tally
+from hecore.validation.tallying import SEARCH_KM
 from hecore.validation.timing import is_total, when
 
 _CONTINUOUS = {

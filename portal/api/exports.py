@@ -8,13 +8,11 @@ from ninja import Query, Router, Schema
 from pydantic import Field
 
 from portal.exports.animation import write_gif
-from portal.exports.cells import Layer
+from portal.exports.cuts import write_geotiff, write_netcdf
 from portal.exports.delivery import deliver
-from portal.exports.geotiff import write_geotiff
-from portal.exports.netcdf import write_netcdf
-from portal.exports.selection import MOST_CELLS, MOST_FRAMES, MOST_TIMES, Selection, select
-from portal.parameters import Hours, Name, Time
-from portal.refusals import refuse_unknown
+from portal.exports.selection import MOST_CELLS, MOST_FRAMES, MOST_TIMES, Layer, Selection, select
+from portal.http.parameters import Hours, Name, Time
+from portal.http.refusals import refuse_unknown
 
 GEOTIFF, NETCDF, GIF = "image/tiff; application=geotiff", "application/netcdf", "image/gif"
 

@@ -8,13 +8,12 @@ from django.http import HttpRequest
 from ninja import Query, Router, Schema
 from pydantic import BaseModel, Field
 
-from db.layers import current_layers, mosaic_parts
+from db.products.layers import current_layers, mosaic_parts
 from db.tables import Layer
-from portal.extents import bounds_around
-from portal.lookup import read_only_catalogue
-from portal.parameters import BoundedTime, Hours, Name, require_in_order
-from portal.rasters.layer_tile import layer_edition
-from portal.refusals import refuse_unknown
+from portal.http.parameters import BoundedTime, Hours, Name, read_only_catalogue, require_in_order
+from portal.http.refusals import refuse_unknown
+from portal.rasters.tile import layer_edition
+from portal.rasters.tile_grid import bounds_around
 
 # A mosaic's rates are labelled by the start of the five minutes in which their scans began.
 _MOSAIC_SLOT, _EPOCH = timedelta(minutes=5), datetime(2000, 1, 1, tzinfo=UTC)

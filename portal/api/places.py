@@ -4,15 +4,11 @@ from django.http import HttpRequest, HttpResponse
 from ninja import Query, Router, Schema
 from pydantic import BaseModel, Field
 
-from portal.lookup import stored_product
-from portal.parameters import Position
-from portal.places.gazetteer import Town
-from portal.places.heaviest import Peak, heaviest
-from portal.places.labels import towns_to_label
-from portal.places.nearest import nearest_town
-from portal.places.search import search
-from portal.refusals import refuse_unknown
-from portal.tile_grid import parse_tile
+from portal.http.parameters import Position, stored_product
+from portal.http.refusals import refuse_unknown
+from portal.places.gazetteer import Town, search
+from portal.places.nearby import Peak, heaviest, nearest_town, towns_to_label
+from portal.rasters.tile_grid import parse_tile
 
 NEAR_KM = 300  # ours
 CREDIT = "Places from GeoNames (geonames.org), CC BY 4.0"

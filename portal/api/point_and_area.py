@@ -10,17 +10,14 @@ from ninja import Query, Router
 from pydantic import Field
 from shapely.errors import GEOSException
 
-from portal.parameters import Latitude, Longitude
+from portal.http.parameters import Latitude, Longitude
+from portal.http.refusals import Refusal, WrongParameter
 from portal.polygons.files import FORMATS, read_corners, read_file
-from portal.polygons.outlines import MOST_BYTES, BadPolygon, Outlines
-from portal.polygons.region import region_of
+from portal.polygons.region import MOST_BYTES, BadPolygon, Outlines, region_of
 from portal.rasters.area import footprint_of
 from portal.rasters.cells import Footprint
-from portal.refusals import Refusal, WrongParameter
 from portal.series.answer import answer
-from portal.series.question import Question
-from portal.series.replies import AreaSeries, PointSeries
-from portal.series.spreadsheet import as_csv
+from portal.series.replies import AreaSeries, PointSeries, Question, as_csv
 
 router = Router(tags=["points and areas"])
 

@@ -2,21 +2,21 @@
 
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
-from typing import Self
+from typing import Literal, Self
 
 from django.http import HttpRequest
 from ninja import Query, Router, Schema
 from pydantic import BaseModel, Field
 
-from db import queries
-from db.configuration import Configuration, Domain
-from db.configuration_file import load_configuration
+from db.products import queries
+from db.scores import Selection
+from db.settings.configuration import Configuration, Domain, load_configuration
 from db.tables import Product
-from portal.api.products import timeline_around
-from portal.api.schemas import ProductSummary, Timeline
-from portal.lookup import read_only_catalogue
-from portal.parameters import Hours, Name, Time
-from portal.refusals import Refusal, refuse_unknown
+from portal.api.products import ProductSummary, Timeline, timeline_around
+from portal.http.parameters import BoundedTime, Hours, Name, Time, just_after, read_only_catalogue
+from portal.http.refusals import Refusal, refuse_unknown
+from portal.skill.names import touched_by
+from portal.skill.trust import RECENT, Trust, read_trust
 
 # Ours. Totals longer than a day end once a day, the others each hour; each may take an hour more.
 LONGEST_ROLLING_HOURS = 24
@@ -88,3 +88,27 @@ def get_series_timeline(request: HttpRequest, wanted: Query[SeriesMoment]) -> Ti
     if product is None:
         raise Refusal(HTTPStatus.NOT_FOUND, "No product has this domain, algorithm and period.")
     return timeline_around(product)
+
+
+# `/api/trust`.
+
+trust_router = Router(tags=["validation"])
+
+
+class TrustQuery(Schema):
+    domain: Name
+    algorithm: Name
+    period_hours: Hours = Field(0, description="0 for rates.")
+    bbox: str | None = Field(None, description="`W,S,E,N` in degrees. Without it, everywhere.")
+    time: BoundedTime | None = Field(None, description="The time shown, which is included. Without it, now.")
+    units: Literal["mm", "in"] = "mm"
+
+
+@trust_router.get("", response=Trust)
+def get_trust(request: HttpRequest, query: Query[TrustQuery]) -> Trust:
+    """In plain words, the score of the 30 days up to `time`, in the 10° boxes that `bbox` touches."""
+    refuse_unknown(request, TrustQuery.model_fields)
+    end = just_after(query.time or datetime.now(UTC))
+    bbox = None if query.bbox is None else touched_by(query.bbox)
+    selection = Selection(query.domain, query.period_hours, end - RECENT, end, query.algorithm, bbox=bbox)
+    return read_trust(read_only_catalogue(), selection, inches=query.units == "in")

@@ -1,4 +1,4 @@
-"""Make a file in a temporary folder, and send it. `portal.throttle` limits how many are made at once."""
+"""Make a file in a temporary folder, and send it. `portal.http.throttle` limits how many are made at once."""
 
 import fcntl
 import os

@@ -4,13 +4,172 @@ import io
 import json
 import re
 import zlib
+from itertools import islice
 from pathlib import PurePosixPath
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
-from portal.polygons.geojson import read_geojson
-from portal.polygons.kml import read_kml
-from portal.polygons.outlines import MOST_INFLATED_BYTES, BadPolygon, Outlines
-from portal.polygons.shapefiles import MAGIC, holds_polygons, read_shapefile
+import shapefile
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from portal.polygons.region import (
+    MOST_INFLATED_BYTES,
+    MOST_JSON_VALUES,
+    MOST_VERTICES,
+    MOST_XML_NODES,
+    BadPolygon,
+    Outlines,
+    require_few,
+)
+
+# GeoJSON (RFC 7946), with the `crs` member of its 2008 form.
+
+MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
+
+
+def read_geojson(text: str) -> Outlines:
+    if sum(map(text.count, ",[{")) > MOST_JSON_VALUES:
+        raise BadPolygon(f"has more than {MOST_JSON_VALUES:,} values: simplify it, or drop its attributes")
+    outlines = Outlines()
+    try:
+        _gather(json.loads(text), outlines)
+    except json.JSONDecodeError as error:
+        raise BadPolygon(f"is not valid JSON: {error.msg}, line {error.lineno}") from None
+    except BadPolygon:
+        raise
+    except (TypeError, ValueError, LookupError, AttributeError, RecursionError):
+        raise BadPolygon("is JSON, but not laid out as GeoJSON") from None
+    return outlines
+
+
+def _gather(node: Any, outlines: Outlines) -> None:
+    if node is None:
+        return
+    if node.get("crs"):
+        crs = _crs(node["crs"])
+        if outlines.polygons and not crs.equals(outlines.crs or "OGC:CRS84", ignore_axis_order=True):
+            raise BadPolygon("mixes coordinate systems")
+        outlines.crs = crs
+    kind = node["type"]
+    if kind in MEMBERS:
+        for member in node[MEMBERS[kind]]:
+            _gather(member, outlines)
+    elif kind == "Feature":
+        _gather(node["geometry"], outlines)
+    elif kind in ("Polygon", "MultiPolygon"):
+        for rings in [node["coordinates"]] if kind == "Polygon" else node["coordinates"]:
+            outlines.add(rings)
+    elif kind in ("Point", "MultiPoint", "LineString", "MultiLineString"):
+        outlines.others += 1
+    else:
+        raise BadPolygon(f"has the type {str(kind)[:40]!r}, which GeoJSON does not define")
+
+
+def _crs(member: Any) -> CRS:
+    properties = member["properties"]
+    name = str(properties.get("name") or f"EPSG:{properties.get('code')}").strip()[:100]
+    if name.upper().endswith("CRS84"):
+        return CRS("OGC:CRS84")
+    try:
+        code = re.search(r"EPSG.*[:/]([0-9]+)$", name, re.IGNORECASE)
+        return CRS.from_epsg(code[1] if code else 0)
+    except CRSError:
+        raise BadPolygon(f"has the crs {name!r}, which is no known EPSG code") from None
+
+
+# The polygons of a KML file. Its links are never followed.
+
+
+def read_kml(text: str) -> Outlines:
+    if text.count("<") + text.count("=") > MOST_XML_NODES:
+        raise BadPolygon(f"has more than {MOST_XML_NODES:,} tags and attributes: keep only its polygons")
+    try:
+        root = fromstring(text)
+    except DefusedXmlException:
+        raise BadPolygon("declares XML entities, which KML has no use for") from None
+    except (ParseError, ValueError) as error:
+        raise BadPolygon(f"is not valid XML: {error}") from None
+    outlines = Outlines(others=len(root.findall(".//{*}Point")) + len(root.findall(".//{*}LineString")))
+    for polygon in root.iterfind(".//{*}Polygon"):
+        outer, holes = _rings(polygon, "outerBoundaryIs"), _rings(polygon, "innerBoundaryIs")
+        if len(outer) != 1:
+            raise BadPolygon("has a Polygon without exactly one outer boundary")
+        outlines.add(outer + holes)
+    return outlines
+
+
+def _rings(polygon: Element, boundary: str) -> list[list[list[str]]]:
+    found = [
+        ring.text or "" for ring in polygon.iterfind(f"{{*}}{boundary}/{{*}}LinearRing/{{*}}coordinates")
+    ]
+    # Before any text is split. A position is five words at most, as in `1 , 2 , 0`.
+    words = islice(re.finditer(r"[^\s,]+|,", " ".join(found)), 5 * MOST_VERTICES + 5)
+    require_few(sum(1 for _ in words) // 5, len(found))
+    # Spaces part the positions, but many files have some beside their commas too.
+    texts = [re.sub(" ?, ?", ",", " ".join(text.split())) for text in found]
+    require_few(sum(text.count(" ") for text in texts), len(texts))
+    rings = [[position.split(",") for position in text.split()] for text in texts]
+    if any(len(position) > 3 for ring in rings for position in ring):
+        raise BadPolygon("has a position of more than three numbers: decimals take a point, not a comma")
+    return rings
+
+
+# The polygons of an Esri shapefile.
+
+MAGIC = b"\0\0\x27\x0a"
+HEADER_BYTES = 100
+POLYGON_TYPES = (shapefile.POLYGON, shapefile.POLYGONZ, shapefile.POLYGONM)
+
+
+def holds_polygons(shp: bytes) -> bool:
+    return int.from_bytes(shp[32:36], "little") in POLYGON_TYPES
+
+
+def read_shapefile(shp: bytes, prj: str | None) -> Outlines:
+    _require_whole_and_few(shp)
+    outlines = Outlines()
+    if prj:
+        try:
+            outlines.crs = CRS.from_wkt(prj)
+        except CRSError:
+            raise BadPolygon("holds a .prj that names no coordinate system") from None
+    else:
+        outlines.notes.append("The shapefile has no .prj, so it is taken as longitude and latitude.")
+    try:
+        for shape in shapefile.Reader(shp=io.BytesIO(shp)).iterShapes():
+            if shape is None or shape.shapeType not in POLYGON_TYPES or not shape.points:
+                continue
+            geometry: dict = dict(shape.__geo_interface__)
+            nested = geometry["coordinates"]
+            for rings in [nested] if geometry["type"] == "Polygon" else nested:
+                outlines.add(rings)
+    except BadPolygon:
+        raise
+    except Exception as error:  # pyshp raises a dozen kinds, some of them bare
+        raise BadPolygon("holds a .shp that is truncated or damaged") from error
+    return outlines
+
+
+def _require_whole_and_few(shp: bytes) -> None:
+    """Of a record that overruns the file, pyshp only warns, and those after it would be lost."""
+    offset, rings, vertices = HEADER_BYTES, 0, 0
+    for _ in range(MOST_VERTICES):
+        if offset >= len(shp):
+            break
+        end = offset + 8 + 2 * int.from_bytes(shp[offset + 4 : offset + 8], "big")
+        # The counts follow the record's type and box. A null shape has none.
+        counts = shp[offset + 44 : min(offset + 52, end)]
+        rings += int.from_bytes(counts[:4], "little")
+        vertices += int.from_bytes(counts[4:], "little")
+        offset = end
+    if not (shp.startswith(MAGIC) and offset == 2 * int.from_bytes(shp[24:28], "big") == len(shp)):
+        raise BadPolygon("holds a .shp that is truncated or damaged")
+    require_few(vertices, rings)
+
 
 FORMATS = "GeoJSON, a zipped shapefile, KML or KMZ"
 _MOST_MEMBERS, _LONGEST_PRJ_BYTES = 1000, 100_000

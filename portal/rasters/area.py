@@ -10,7 +10,7 @@ from exactextract.feature import JSONFeatureSource
 from exactextract.raster import NumPyRasterSource
 from numpy.typing import NDArray
 
-from portal.exports.cells import CELLS_PER_DEG
+from portal.exports.selection import CELLS_PER_DEG
 from portal.polygons.region import Region, polygons_of, zone_km2_per_deg
 from portal.rasters.cells import Footprint
 

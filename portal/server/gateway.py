@@ -24,8 +24,7 @@ from django.conf import settings
 from django.http import FileResponse, HttpResponse
 from obstore.exceptions import BaseError as StoreError
 
-from portal.server.connections import Connection
-from portal.server.threads import Threads
+from portal.server.connections import Connection, Threads
 
 # One for each connection of the catalogue's pool. Costly requests may hold eight.
 THREADS = 14

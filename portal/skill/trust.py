@@ -9,7 +9,7 @@ from sqlalchemy import Engine
 
 from db.scores import Scores, Selection, headline_scores, is_simulated
 from portal.skill import names
-from portal.skill.boxes import region
+from portal.skill.names import region
 
 RECENT = timedelta(days=30)
 # Ours. With fewer pairs in which the reference has rain, a score is mostly chance.

@@ -5,13 +5,44 @@ from typing import Any
 from urllib.parse import quote
 
 import pystac
+import shapely
 from shapely.geometry import mapping
 
-from db.searches import SeriesExtent, series_name
+from db.products.searches import Bounds, SeriesExtent, series_name
 from db.tables import Product
 from portal.labels import CAUTION, product_title
 from portal.rasters.tile import tile_url
-from portal.stac.footprints import bbox_around, footprint, geojson_bbox
+
+# Bounds as GeoJSON has them: within ±180°, and cut at the antimeridian (RFC 7946, 3.1.9 and 5.2).
+
+
+def geojson_bbox(bounds: Bounds) -> list[float]:
+    """Across the antimeridian, west exceeds east."""
+    west, south, east, north = bounds
+    if east - west >= 360:
+        return [-180, south, 180, north]
+    west -= 360 * math.floor((west + 180) / 360)
+    east -= 360 * math.ceil((east - 180) / 360)
+    return [round(edge, 6) for edge in (west, south, east, north)]
+
+
+def footprint(bounds: Bounds) -> shapely.Geometry:
+    return bbox_shape(*geojson_bbox(bounds))
+
+
+def bbox_shape(west: float, south: float, east: float, north: float) -> shapely.Geometry:
+    if west <= east:
+        return shapely.box(west, south, east, north)
+    return shapely.MultiPolygon([shapely.box(west, south, 180, north), shapely.box(-180, south, east, north)])
+
+
+def bbox_around(footprints: list[Bounds]) -> list[float]:
+    boxes = [geojson_bbox(bounds) for bounds in footprints]
+    if len(boxes) == 1:
+        return boxes[0]
+    west, south, east, north = shapely.total_bounds([bbox_shape(*box) for box in boxes]).tolist()
+    return [west, south, east, north]
+
 
 Document = dict[str, Any]
 

@@ -10,13 +10,12 @@ import shapely
 from pydantic import BaseModel, ConfigDict, Field
 from shapely.errors import ShapelyError
 
-from db.queries import LARGEST_ID
-from db.searches import Search
+from db.products.queries import LARGEST_ID
+from db.products.searches import Search
 from db.tables import Product
-from portal.bbox import box_edges
-from portal.parameters import Name
-from portal.refusals import WrongParameter
-from portal.stac.footprints import bbox_shape, footprint
+from portal.http.parameters import Name, box_edges
+from portal.http.refusals import WrongParameter
+from portal.stac.documents import bbox_shape, footprint
 
 USUAL_PAGE, LARGEST_PAGE, MOST_NAMES, MOST_VERTICES = 100, 1000, 1000, 50_000
 EPOCH, MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)

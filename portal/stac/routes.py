@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from http import HTTPStatus
 
-from django.http import HttpRequest, JsonResponse
-from ninja import Body, Query, Router
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from ninja import Body, NinjaAPI, Query, Router
+from ninja.errors import HttpError, ValidationError
 
-from db.searches import SeriesExtent, search_products, series_extents, series_name
-from portal.lookup import known_product, read_only_catalogue
-from portal.parameters import site_of
-from portal.refusals import Refusal, WrongParameter, refuse_unknown
+from db.products.searches import SeriesExtent, search_products, series_extents, series_name
+from portal.http.parameters import known_product, read_only_catalogue, site_of
+from portal.http.refusals import Refusal, WrongParameter, name_wrong_parameters, refuse, refuse_unknown
 from portal.stac import documents
 from portal.stac.documents import GEOJSON, Document, link
 from portal.stac.parameters import LARGEST_PAGE, SearchBody, SearchQuery, place_of, search_of, token_after
@@ -115,3 +115,14 @@ def _page(request: HttpRequest, site: str, wanted: SearchQuery | SearchBody, *mo
     counts = {"numberMatched": count, "numberReturned": len(features)}
     page = {"type": "FeatureCollection", "features": features, "links": links, **counts}
     return JsonResponse(page, content_type=GEOJSON)
+
+
+# STAC is an API of its own, as it lies outside `/api`. `/api/docs` describes both.
+
+stac_api = NinjaAPI(urls_namespace="stac", openapi_url=None, docs_url=None, default_router=router)
+stac_api.exception_handler(ValidationError)(name_wrong_parameters)
+
+
+@stac_api.exception_handler(HttpError)
+def refuse_unreadable_body(request: HttpRequest, error: HttpError) -> HttpResponse:
+    return refuse(request, HTTPStatus.BAD_REQUEST, "body: is not JSON, or is too large")

@@ -2,7 +2,7 @@
 
 from django import template
 
-from portal.redaction import public_name, public_text
+from portal.http.redaction import public_name, public_text
 
 register = template.Library()
 _DASH = "\N{EN DASH}"

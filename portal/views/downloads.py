@@ -1,6 +1,7 @@
 """A product's two files, whole or by byte range. Only keys that the catalogue names are served."""
 
 import hashlib
+import re
 from functools import lru_cache
 from http import HTTPStatus
 from pathlib import PurePosixPath
@@ -12,9 +13,26 @@ from django.views.decorators.http import require_safe
 
 from db.store import product_store
 from db.tables import Product
-from portal.byte_ranges import wanted_bytes
-from portal.lookup import stored_product
-from portal.refusals import DamagedProduct
+from portal.http.parameters import stored_product
+from portal.http.refusals import DamagedProduct
+
+# The Range header (RFC 9110, section 14).
+
+_ONE_RANGE = re.compile(r"bytes=[ \t]*([0-9]{0,30})-([0-9]{0,30})[ \t]*", re.IGNORECASE)
+
+
+def wanted_bytes(header: str, size_bytes: int) -> range | None:
+    """Empty if the file holds none of them. None for the whole file: a server may ignore several ranges."""
+    match = _ONE_RANGE.fullmatch(header)
+    if match is None or not any(match.groups()):
+        return None
+    first, last = match.groups()
+    if not first:
+        return range(max(size_bytes - int(last), 0), size_bytes)
+    if last and int(last) < int(first):
+        return None
+    return range(int(first), min(int(last) + 1, size_bytes) if last else size_bytes)
+
 
 COG_TYPE = "image/tiff; application=geotiff; profile=cloud-optimized"
 

@@ -1,5 +1,8 @@
 """`/downloads`: choose a series, a period and a box, and get its files."""
 
+import json
+import shlex
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from http import HTTPStatus
 from typing import Any
@@ -9,18 +12,76 @@ from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
-from db.queries import ProductFilter, list_products
+from db.products.queries import ProductFilter, list_products
+from db.products.searches import series_name
 from db.tables import Product
 from hecore.geometry.box import Box
-from portal.bbox import strict_box
-from portal.exports.cells import Block
-from portal.exports.selection import MOST_CELLS, MOST_FRAMES, MOST_TIMES, Selection, select
-from portal.exports.snippets import snippets
+from portal.exports.selection import MOST_CELLS, MOST_FRAMES, MOST_TIMES, Block, Selection, select
+from portal.http.parameters import bounded, read_only_catalogue, read_time, site_of, strict_box
+from portal.http.refusals import Refusal, WrongParameter, refuse_unknown
 from portal.labels import product_title, series_key, stamp
-from portal.lookup import read_only_catalogue
-from portal.opening import first_to_show, newest_rains
-from portal.parameters import bounded, read_time, site_of
-from portal.refusals import Refusal, WrongParameter, refuse_unknown
+from portal.rasters.tile import tile_url
+from portal.stac.documents import geojson_bbox
+from portal.views.map_page import first_to_show, newest_rains
+
+# Lines to copy into a shell, Python or QGIS.
+
+
+@dataclass(frozen=True)
+class Snippet:
+    name: str
+    title: str
+    hint: str
+    text: str
+
+
+def snippets(site: str, selection: Selection, cut_path: str | None) -> list[Snippet]:
+    """`cut_path` is None for a choice past the limits."""
+    first, last, box = selection.products[0], selection.products[-1], selection.block.box
+    cog = f"{site}/products/{last.id}/rain.tif"
+    addresses = [cog, *([site + cut_path] if cut_path else [])]
+    curl = "\n".join(f"curl -fOJ {shlex.quote(address)}" for address in addresses)
+    # JSON's strings and lists are also Python's.
+    rasterio = (
+        "import rasterio\n\n"
+        f"with rasterio.open({json.dumps(cog)}) as cog:\n"
+        f"    rain = cog.read(1, masked=True)  # {last.units}\n"
+        "print(rain.max())"
+    )
+    period = f"{stamp(first.time if first.period_hours else first.end_time)}/{stamp(last.end_time)}"
+    pystac = (
+        "from pystac_client import Client\n\n"
+        f"search = Client.open({json.dumps(f'{site}/stac')}).search(\n"
+        f"    collections={json.dumps([series_name(last)])},\n"
+        f"    bbox={json.dumps(geojson_bbox((box.west, box.south, box.east, box.north)))},\n"
+        f"    datetime={json.dumps(period)},\n"
+        ")\n"
+        "for item in search.items():\n"
+        '    print(item.datetime, item.assets["rain"].href)'
+    )
+    return [
+        Snippet("curl", "curl", "The period's last file" + (", then the cut." if cut_path else "."), curl),
+        Snippet("rasterio", "Python: rasterio", "Opens the last file by its address.", rasterio),
+        Snippet(
+            "pystac", "Python: pystac-client", "Finds the files whose scan or period touches yours.", pystac
+        ),
+        Snippet(
+            "gdal",
+            "GDAL",
+            "Reads only the bytes that it needs.",
+            f"gdalinfo {shlex.quote(f'/vsicurl/{cog}')}",
+        ),
+        Snippet(
+            "qgis-cog", "QGIS: values", "Layer → Add Layer → Add Raster Layer, then Protocol: HTTP(S).", cog
+        ),
+        Snippet(
+            "qgis-xyz",
+            "QGIS: coloured tiles",
+            "Browser → XYZ Tiles → New Connection.",
+            site + tile_url(last),
+        ),
+    ]
+
 
 SERIES_PARAMETERS = ("domain", "algorithm", "period_hours")
 PARAMETERS = ("series", *SERIES_PARAMETERS, "start", "end", "bbox")

@@ -1,21 +1,96 @@
 """The map. The page names the series and the view to open; its script fetches the rest."""
 
+from collections.abc import Mapping
 from http import HTTPStatus
+from typing import Annotated, Literal
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from db.queries import nearest_in_series
+from db.products.queries import nearest_in_series, newest_of_each_series
 from db.tables import Product
 from hecore.maps.outlines import CREDIT
-from hecore.maps.palette import CLOUDS, DRY, LEGENDS, MISSING, css_colour
-from portal.api.schemas import ProductSummary
+from hecore.maps.palette import CLOUDS, DRY, LEGENDS, MISSING, RATE, css_colour
+from portal.api.products import ProductSummary
 from portal.api.series import SeriesList
-from portal.lookup import read_only_catalogue, stored_product
-from portal.map_address import UNKNOWN, MapAddress, read_address
-from portal.opening import first_to_show, newest_rains
+from portal.http.parameters import Latitude, Name, Time, read_only_catalogue, stored_product
+from portal.http.refusals import cause_of
+
+# The view that a map's address holds. A wrong part is named and left out, so that the rest still opens.
+
+# What social sites and mailers add to a shared link.
+TRACKERS = ("utm_", "fbclid", "gclid", "igshid", "mc_")
+
+Longitude = Annotated[float, Field(ge=-720, le=720)]
+Zoom = Annotated[int, Field(ge=1, le=11)]
+WithCommas = BeforeValidator(lambda text: text.split(","))
+UNKNOWN = "the map has no such setting"
+
+
+class MapAddress(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    product: str | None = None
+    domain: Name | None = None
+    algorithm: Name | None = None
+    period_hours: int | None = Field(None, ge=0, serialization_alias="periodHours")
+    time: Time | None = None
+    units: Literal["mm", "in"] | None = None
+    zone: Literal["utc", "local"] | None = None
+    point: Annotated[tuple[Latitude, Longitude], WithCommas] | None = None
+    area: Name | None = None
+    at: Annotated[tuple[Latitude, Longitude, Zoom], WithCommas] | None = None
+    clouds: bool | None = None
+    doubt: bool | None = None
+    opacity: int | None = Field(None, ge=20, le=100)
+    compare: Name | None = None
+    split: int | None = Field(None, ge=0, le=100)
+
+
+_FORMS = {
+    "point": "must be latitude,longitude",
+    "at": "must be latitude,longitude,zoom, with a zoom from 1 to 11",
+}
+
+
+def read_address(query: Mapping[str, str]) -> tuple[MapAddress, list[str]]:
+    """The parts that are right, and a line for each that is not."""
+    given = {name: text for name, text in query.items() if not name.startswith(TRACKERS)}
+    try:
+        return MapAddress.model_validate(given), []
+    except ValidationError as error:
+        causes = {
+            str(fault["loc"][0]): UNKNOWN
+            if fault["type"] == "extra_forbidden"
+            else _FORMS.get(str(fault["loc"][0]), cause_of(fault).removeprefix("Input "))
+            for fault in error.errors()
+        }
+    right = {name: text for name, text in given.items() if name not in causes}
+    return MapAddress.model_validate(right), [f"{name[:40]}: {cause}" for name, cause in causes.items()]
+
+
+# The product on which the map and the downloads open.
+
+_LEAST_RAIN = RATE.lower_bounds[0]
+
+
+def newest_rains() -> list[Product]:
+    """Each series' newest product with rain, or else its newest. Real ones come first, then wet, then new."""
+    newest = newest_of_each_series(read_only_catalogue(), rain_from=_LEAST_RAIN)
+    return sorted(newest, key=lambda product: product.simulated)
+
+
+def first_to_show(choices: list[Product]) -> Product:
+    """A total's period may end after the last scan, which does not make its rain the newer."""
+    first = choices[0]
+    beside = (each for each in choices if (each.domain, each.algorithm) == (first.domain, first.algorithm))
+    return next(
+        (each for each in beside if not each.period_hours and (each.max_value or 0) >= _LEAST_RAIN), first
+    )
+
 
 SERIES_PARTS = ("domain", "algorithm", "period_hours")
 

@@ -1,28 +1,31 @@
 """Tiles of rain, infrared and radar, and their TileJSON."""
 
+import json
 import os
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from http import HTTPStatus
 from threading import Condition
 
+import numpy as np
 from cachetools import LRUCache, cached
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.utils.cache import get_conditional_response
+from django.views.decorators.cache import cache_control
 from django.views.decorators.http import require_safe
+from morecantile import Tile
 
 from db.connection import engine_for
-from db.queries import find_row
-from db.stored_keys import stored_key
+from db.products.queries import find_row, stored_key
 from db.tables import Layer
+from hecore.maps.outlines import Points, outlines
 from hecore.times import iso
+from portal.http.parameters import read_only_catalogue, site_of, stored_product
+from portal.http.refusals import Refusal, WrongParameter
 from portal.labels import product_title
-from portal.lookup import read_only_catalogue, stored_product
-from portal.parameters import site_of
-from portal.rasters.layer_tile import draw_layer_tile, layer_edition
-from portal.rasters.tile import draw_tile, edition_of, tile_url
-from portal.refusals import Refusal, WrongParameter
-from portal.tile_grid import MERCATOR_LIMIT_DEG, parse_tile
+from portal.rasters.tile import draw_layer_tile, draw_tile, edition_of, layer_edition, tile_url
+from portal.rasters.tile_grid import GRID, MERCATOR_LIMIT_DEG, TILE_PX, parse_tile, to_pixels
 
 CACHE_BYTES = 64_000_000
 _ENTRY_BYTES = 500  # a key and its bookkeeping, which outweigh an empty tile
@@ -113,3 +116,29 @@ def _png(request: HttpRequest, edition: str, variant: tuple, draw: Callable[[], 
 def drawn_once(key: tuple, draw: Callable[[], bytes]) -> bytes:
     """Viewers who ask for a new tile at once wait for one drawing."""
     return draw()
+
+
+# Land, coasts and borders, cut into tiles for the browser to draw.
+
+MARGIN_PX = 4  # a line just outside the tile still shows its edge inside
+
+
+@require_safe
+@cache_control(public=True, max_age=86400)
+def outline_tile(request: HttpRequest, z: str, x: str, y: str) -> HttpResponse:
+    return HttpResponse(_shapes_json(parse_tile(z, x, y)), content_type="application/json")
+
+
+@lru_cache(maxsize=256)
+def _shapes_json(tile: Tile) -> str:
+    """Each of `Outlines`' layers, as lists of [column, row] in the tile's pixels."""
+    west, south, east, north = GRID.bounds(tile)
+    pixel_deg = (east - west) / TILE_PX
+    margin_deg = MARGIN_PX * pixel_deg
+    box = (west - margin_deg, south - margin_deg, east + margin_deg, north + margin_deg)
+
+    def in_pixels(shape: Points) -> list:
+        return np.column_stack(to_pixels(tile, *shape.T)).round(1).tolist()
+
+    layers = {name: list(map(in_pixels, shapes)) for name, shapes in vars(outlines(box, pixel_deg)).items()}
+    return json.dumps(layers, separators=(",", ":"))

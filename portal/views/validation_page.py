@@ -11,18 +11,15 @@ from sqlalchemy import Engine
 
 from db.scores import ScoredSeries, Scores, pool, scored_series
 from hecore.validation.scores import FEWEST_FOR_A_VERDICT
-from portal.lookup import read_only_catalogue
-from portal.refusals import Refusal
-from portal.skill import names, sheets, tables
-from portal.skill.boxes import region
-from portal.skill.charts.box_map import box_maps
-from portal.skill.charts.density import density_chart
-from portal.skill.charts.history import history_charts
-from portal.skill.charts.performance import performance_chart
-from portal.skill.filters import Choice, Filters, preference
-from portal.skill.form import query_of, selects
+from portal.http.parameters import read_only_catalogue
+from portal.http.refusals import Refusal
+from portal.http.throttle import in_turn
+from portal.skill import names, tables
+from portal.skill import tables as sheets
+from portal.skill.charts import box_maps, density_chart, history_charts, performance_chart
+from portal.skill.filters import Choice, Filters, preference, query_of, selects
+from portal.skill.names import region
 from portal.skill.trust import FEWEST_WET_PAIRS, in_words
-from portal.turns import in_turn
 
 
 @require_safe

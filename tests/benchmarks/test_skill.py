@@ -10,8 +10,8 @@ import xarray as xr
 
 from benchmarks.skill import table
 from benchmarks.skill.samples import Case
+from hecore.algorithms.table import ALGORITHMS
 from hecore.errors import InputError
-from hecore.retrieval.algorithms import ALGORITHMS
 
 ROOT = Path(__file__).parents[2]
 

@@ -5,10 +5,10 @@ from uuid import uuid4
 import pytest
 
 from db import calibrations
-from db.configuration import Retention
+from db.calibrations import current_matches, record_match
 from db.errors import SetupError
-from db.matches import current_matches, record_match
-from db.retention import remove_expired
+from db.products.retention import remove_expired
+from db.settings.configuration import Retention
 from db.tables import Match
 from tests.catalogue_rows import publish_stand_in, record_stand_in_calibration
 

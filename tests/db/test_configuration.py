@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from db.configuration_file import load_configuration
 from db.errors import SetupError
+from db.settings.configuration import load_configuration
 from flows.domains import checked_configuration
 from flows.sources.mrms import regions_for
 

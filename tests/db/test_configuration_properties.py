@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from db.configuration_file import load_configuration
 from db.errors import SetupError
+from db.settings.configuration import load_configuration
 from tests.db.test_configuration import EXAMPLE
 
 VALUES = st.fixed_dictionaries(

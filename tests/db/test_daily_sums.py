@@ -10,13 +10,18 @@ import pytest
 from sqlalchemy import event, insert, text
 
 from db.backup.archive import checked_archive
-from db.backup.restoring import restore
-from db.backup.saving import save
-from db.roles import ensure_reader
-from db.schema import migrate
-from db.scores import Selection, headline_scores, joint_counts, pool, scored_series
+from db.backup.backups import restore, save
+from db.schema import ensure_reader, migrate
+from db.scores import (
+    Selection,
+    fold_old_tallies,
+    headline_scores,
+    joint_counts,
+    pool,
+    record_comparisons,
+    scored_series,
+)
 from db.tables import Base, TallyRow
-from db.validation import fold_old_tallies, record_comparisons
 from hecore.validation.tally import JOINT_EDGES
 from tests import server_fixtures
 from tests.tally_rows import JULY, JUNE, comparison, rows, scored_at_once, tally

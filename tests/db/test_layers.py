@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from db.configuration import Retention
-from db.layers import current_layers, publish_layer
-from db.queries import find_product
-from db.retention import remove_expired
+from db.products.layers import current_layers, publish_layer
+from db.products.queries import find_product
+from db.products.retention import remove_expired
+from db.settings.configuration import Retention
 from db.tables import Layer
 from tests.catalogue_rows import publish_stand_in
 

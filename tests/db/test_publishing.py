@@ -10,8 +10,8 @@ from sqlalchemy import text
 from sqlalchemy.exc import IntegrityError
 
 from db.errors import SetupError
-from db.publishing import Description, Recipe, Slot, Source, is_wanted, publish
-from db.settings import Settings
+from db.products.publishing import Description, Recipe, Slot, Source, is_wanted, publish
+from db.settings.installation import Settings
 
 TIME = datetime(2018, 10, 10, 17, tzinfo=UTC)
 BAND = Source("C13", "file:///scans/band.nc", 100, "a" * 64, "abi")

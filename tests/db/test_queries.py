@@ -1,8 +1,7 @@
 import pytest
 
-from db import queries
-from db.queries import ProductFilter
-from db.stored_keys import stored_key
+from db.products import queries
+from db.products.queries import ProductFilter, stored_key
 from tests.portal.products import NOON, SCAN, Publisher
 from tests.server_fixtures import run_sql
 

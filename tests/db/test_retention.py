@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from db import publishing
-from db.configuration import Configuration, Retention
-from db.disk import disk_problem
-from db.queries import find_product, lineage
-from db.retention import Kind, evict, remove_expired
+from db.products import publishing
+from db.products.disk import disk_problem
+from db.products.queries import find_product, lineage
+from db.products.retention import Kind, evict, remove_expired
+from db.settings.configuration import Configuration, Retention
 from db.status import read_status
 from tests.catalogue_rows import publish_stand_in
 
@@ -127,7 +127,7 @@ def test_a_disk_that_something_else_fills_costs_only_what_the_service_goes_on_wr
 
 def test_status_names_a_disk_that_is_under_its_floor_or_held_at_it(catalogue, store, month, monkeypatch):
     def problem(free_gb):
-        monkeypatch.setattr("db.disk.free_bytes", lambda folder: free_gb * 1e9)
+        monkeypatch.setattr("db.products.disk.free_bytes", lambda folder: free_gb * 1e9)
         return disk_problem(catalogue, Configuration(), datetime.now(UTC))
 
     assert problem(5.1) is None

@@ -2,9 +2,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from db import failures
-from db.configuration import Configuration
+from db import ledger
 from db.ledger import record_check
+from db.settings.configuration import Configuration
 from db.status import read_status
 from tests.catalogue_rows import publish_stand_in
 
@@ -80,17 +80,17 @@ def test_the_climatology_is_a_problem(status_after):
 
 def test_a_file_that_kills_its_reader_three_times_is_set_aside(catalogue, status_after):
     for attempt in range(3):
-        assert failures.set_aside(catalogue, "east") == set()
+        assert ledger.set_aside(catalogue, "east") == set()
         assert len(status_after([]).failures) == (attempt > 1)
-        failures.begin_attempt(catalogue, "east", "s3://bucket/poison")
-    assert failures.set_aside(catalogue, "east") == {"s3://bucket/poison"}
+        ledger.begin_attempt(catalogue, "east", "s3://bucket/poison")
+    assert ledger.set_aside(catalogue, "east") == {"s3://bucket/poison"}
     assert status_after([]).failures[0].set_aside
     assert "east has set aside s3://bucket/poison" in status_after([]).problems[-1]
 
 
 def test_many_failed_files_hide_no_failed_run(catalogue, status_after):
-    failures.note_outcomes(catalogue, "", [], {"gfs": "no room"})
-    failures.note_outcomes(catalogue, "east", [], {f"s3://bucket/{number}": "cut" for number in range(25)})
+    ledger.note_outcomes(catalogue, "", [], {"gfs": "no room"})
+    ledger.note_outcomes(catalogue, "east", [], {f"s3://bucket/{number}": "cut" for number in range(25)})
     assert status_after(SCANS).problems == ["gfs failed: no room"]
 
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from sqlalchemy.exc import IntegrityError
 
-from db.configuration import Retention
-from db.retention import remove_expired
-from db.validation import record_comparisons, recorded_inputs
+from db.products.retention import remove_expired
+from db.scores import record_comparisons, recorded_inputs
+from db.settings.configuration import Retention
 from tests.catalogue_rows import publish_stand_in
 from tests.tally_rows import JULY, JUNE, RADAR, comparison, rows, tally
 

@@ -7,10 +7,9 @@ import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DataError
 
-from db.validation import record_comparisons
-from deploy.stack.databases import Catalogue
+from db.scores import record_comparisons
+from deploy.stack.databases import Catalogue, analyst_url
 from deploy.stack.home import Home
-from deploy.stack.readers import analyst_url
 from hecore.validation.scores import pooled, scores_of
 from hecore.validation.tally import Tally
 from tests.catalogue_rows import publish_stand_in

@@ -13,11 +13,11 @@ from hatchling.builders.wheel import WheelBuilder
 from prefect.settings import Settings as PrefectSettings
 from prefect.settings.legacy import _get_valid_setting_names
 
-from db.configuration import Alerts
-from db.settings import Settings
+from db.settings.configuration import Alerts
+from db.settings.installation import Settings
 from deploy.cli import app
+from deploy.stack.databases import PORTAL_ROLE
 from deploy.stack.postgres import MAJOR_VERSION
-from deploy.stack.readers import PORTAL_ROLE
 from portal.serving_settings import ServingSettings
 
 ROOT = Path(__file__).parents[2]
@@ -111,7 +111,7 @@ def test_what_an_operator_keeps_beside_the_compose_file_gets_into_no_wheel_or_im
         (file := tmp_path / "deploy" / name).parent.mkdir(parents=True, exist_ok=True)
         file.touch()
     taken = [file.relative_path for file in WheelBuilder(str(tmp_path)).recurse_included_files()]
-    assert taken == ["deploy/cli/parts.py"]
+    assert taken == ["deploy/cli/servers.py"]
     let_in = re.findall(r"^!(deploy.*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
     packages = {f"deploy/{file.parent.name}" for file in DEPLOY.glob("*/__init__.py")}
     assert set(let_in) == {"deploy/*.py", *packages}

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from db.queries import ProductFilter, list_products
+from db.products.queries import ProductFilter, list_products
 
 
 @pytest.fixture
@@ -14,11 +14,11 @@ def prefect_here(prefect_environment, request, monkeypatch):
     """Flows run in this process, against the real server."""
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-    from deploy.cli.prefect_client import flush
+    from deploy.cli.jobs import flush
 
     if not request.node.get_closest_marker("draws_maps"):
         # The picture is half of a small run's time, and its failure is only ever a warning.
-        monkeypatch.setattr("flows.artifacts._map_address", lambda product: "data:,")
+        monkeypatch.setattr("flows.runtime.runs._map_address", lambda product: "data:,")
     server = {setting: os.environ[setting.name] for setting in (PREFECT_API_URL, PREFECT_API_AUTH_STRING)}
     with temporary_settings(server):
         yield
@@ -28,7 +28,7 @@ def prefect_here(prefect_environment, request, monkeypatch):
 @pytest.fixture
 def live(prefect_here, catalogue, store, noaa, tmp_path, monkeypatch):
     """An installation whose sources are the loopback buckets."""
-    from flows.report import report_of
+    from flows.runtime.report import report_of
 
     monkeypatch.setenv("HYDROEST_SOURCE_ENDPOINT", noaa.endpoint)
     monkeypatch.setenv("HYDROEST_CONFIG", str(tmp_path / "hydroest.toml"))

@@ -9,18 +9,17 @@ import rasterio
 from PIL import Image
 from sqlalchemy import text
 
-from db.calibration_status import WITHOUT_DEFAULTS
-from db.calibrations import list_calibrations
-from db.configuration_file import load_configuration
-from db.queries import lineage
+from db.calibrations import WITHOUT_DEFAULTS, list_calibrations
+from db.products.queries import lineage
+from db.settings.configuration import load_configuration
 from db.status import read_status
-from flows.backfill import backfill
 from flows.calibration import fitting
 from flows.calibration.scheduled import choose_calibration, update_calibrations, update_matches
-from flows.ingest import ingest_folder
-from flows.rates import update_rates
+from flows.rates.backfill import backfill
+from flows.rates.ingest import ingest_folder
+from flows.rates.live import update_rates
+from hecore.algorithms.table import ALGORITHMS
 from hecore.quality import Quality
-from hecore.retrieval.algorithms import ALGORITHMS
 from tests.command_line import assert_refused, run_hydroest
 from tests.storm_files import BOX, mirs_file, radar_file, scan_files
 from tests.weather import HOUR, MINUTE, recent_slots

@@ -3,14 +3,19 @@ from types import SimpleNamespace
 
 import pytest
 
-from db.configuration import Configuration, Domain
-from db.configuration_file import load_configuration
-from db.settings import Settings
-from flows.assignment import Assignment
+from db.settings.configuration import Configuration, Domain, load_configuration
+from db.settings.installation import Settings
 from flows.calibration.plan import intervals_of
-from flows.capacity import cache_gb, calibrates, capacity_warnings, traffic_gb_a_day, written_gb_a_day
 from flows.domains import view_of_box, view_warnings
-from flows.forecasts import download_cache
+from flows.housekeeping.capacity import (
+    cache_gb,
+    calibrates,
+    capacity_warnings,
+    traffic_gb_a_day,
+    written_gb_a_day,
+)
+from flows.runtime.assignment import Assignment
+from flows.sources.nwp import download_cache
 from hecore.errors import InputError
 
 

@@ -22,21 +22,22 @@ from sqlalchemy import func, select, text
 
 import portal.wsgi  # noqa: F401  (it sets Django up)
 from db.calibrations import pin
-from db.configuration import Configuration
 from db.errors import SetupError
-from db.queries import lineage
-from db.source_settings import SourceSettings
+from db.products.queries import lineage
+from db.settings.configuration import Configuration
+from db.settings.sources import SourceSettings
 from db.store import product_store
-from deploy.stack.ports import free_port
-from flows import dask_workers, worker_checks
-from flows.assignment import Assignment
-from flows.backfill import backfill
+from deploy.stack.home import free_port
 from flows.calibration import fitting
 from flows.calibration.stored import store_brought
-from flows.liveness import is_alive
-from flows.report import Report
+from flows.rates.backfill import backfill
+from flows.runtime import dask_workers
+from flows.runtime import dask_workers as worker_checks
+from flows.runtime.assignment import Assignment
+from flows.runtime.report import Report
+from flows.runtime.runs import is_alive
+from hecore.algorithms.table import ALGORITHMS
 from hecore.geometry.box import Box
-from hecore.retrieval.algorithms import ALGORITHMS
 from hecore.retrieval.calibration import Calibration, FittedOn
 from tests.command_line import assert_refused
 from tests.dask_cluster import DaskCluster
@@ -120,7 +121,7 @@ def test_what_dask_cannot_work_with_is_refused_before_any_server_starts(hydroest
         assert_refused(refusal := hydroest("backfill", *PERIOD, "--dask", address), "tcp://HOST:8786")
         assert "secret" not in refusal.stderr
     assert_refused(hydroest("backfill", *PERIOD, "--dask", "127.0.0.1:9"), "cannot share the folder")
-    monkeypatch.setattr("flows.backfill_request.find_spec", lambda name: None)
+    monkeypatch.setattr("flows.domains.find_spec", lambda name: None)
     assert_refused(hydroest("backfill", *PERIOD, "--dask", "127.0.0.1:9"), "hydro-estimator[dask]")
 
 
@@ -144,7 +145,7 @@ def test_a_worker_of_another_installation_is_refused_and_publishes_nothing(
     # As for a worker that joins after the start.
     monkeypatch.setattr(dask_workers._DaskWorkers, "refuse_strangers", lambda self: None)
     assert "another store" in refusal(HYDROEST_STORE_URL="")
-    monkeypatch.setattr("db.lent_files.Session.add", lambda *_: None)
+    monkeypatch.setattr("db.store.Session.add", lambda *_: None)
     assert "another catalogue" in refusal()
     assert not live.products() and not scalars(catalogue, "SELECT store_key FROM loose_files")
 

@@ -12,12 +12,12 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Pending, Running
 from prefect.workers.process import ProcessWorker
 
-from db.configuration import Configuration
-from flows import janitor
-from flows.deployments import JOB_TEMPLATE, deploy
-from flows.janitor import our_flows, tidy_up
-from flows.liveness import alive
-from flows.retention import apply_retention, delete_runs
+from db.settings.configuration import Configuration
+from flows.housekeeping.retention import apply_retention, delete_runs
+from flows.runtime import janitor
+from flows.runtime.deployments import JOB_TEMPLATE, deploy
+from flows.runtime.janitor import our_flows, tidy_up
+from flows.runtime.runs import alive
 
 BOTH = Configuration(domains={"east": {}, "west": {"satellite": "west"}})
 
@@ -58,7 +58,7 @@ def test_schedules_are_in_utc_with_typed_parameters_and_one_run_at_a_time(client
     assert client.read_work_pool("hydroest").type == "process"
     assert zones == ["UTC"] * 8
     assert {deployment.global_concurrency_limit.limit for deployment in deployments.values()} == {1}
-    assert deployments["backfill"].entrypoint == "flows.backfill.backfill"
+    assert deployments["backfill"].entrypoint == "flows.rates.backfill.backfill"
     assert deployments["backfill"].parameter_openapi_schema["properties"]["start"]["format"] == "date-time"
 
 
@@ -115,7 +115,7 @@ def test_a_restart_keeps_what_an_operator_set_and_says_what_it_cannot_keep(clien
     assert (reset.entrypoint, reset.job_variables, reset.pull_steps) == (retention.entrypoint, {}, [])
     assert reset.global_concurrency_limit.limit == 1
     assert client.read_work_pool("hydroest").base_job_template == JOB_TEMPLATE
-    assert [record.message for record in caplog.records if record.name == "flows.deployments"] == [
+    assert [record.message for record in caplog.records if record.name == "flows.runtime.deployments"] == [
         "Replacing the job template of the work pool hydroest: the worker ignores it",
         "Resetting what was changed in the deployment retention: "
         "concurrency limit, job variables, entrypoint, source of code",

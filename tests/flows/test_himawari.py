@@ -5,19 +5,18 @@ import numpy as np
 import pytest
 import rasterio
 
-from db.configuration_file import load_configuration
 from db.errors import SetupError
-from db.queries import lineage
-from flows.assignment import Assignment
-from flows.backfill import backfill
-from flows.backfill_request import backfill_domains
+from db.products.queries import lineage
+from db.settings.configuration import load_configuration
 from flows.calibration.archive import MatchFinder
-from flows.domains import checked_configuration
-from flows.rates import update_rates
-from flows.report import Report
+from flows.domains import backfill_domains, checked_configuration
+from flows.rates.backfill import backfill
+from flows.rates.live import update_rates
+from flows.runtime.assignment import Assignment
+from flows.runtime.report import Report
 from flows.sources.cache import DownloadCache
 from flows.sources.folders import period_of
-from flows.sources.himawari import HimawariArchive
+from flows.sources.imagery import HimawariArchive
 from hecore.geometry.box import Box
 from hecore.simulation.hsd_file import write_hsd
 from tests.other_imagers import SLOT, disk_with_storms, write_seviri_hrit
@@ -138,7 +137,7 @@ def test_matching_asks_for_every_segment_of_the_box(live, put, noaa):
 def test_a_survey_gives_a_job_every_file_of_its_scan_and_skips_the_visible_bands(prefect_here, tmp_path):
     from prefect import flow
 
-    from flows.survey import survey
+    from flows.rates.ingest import survey
     from hecore.formats.gauges import GaugeOptions
 
     (folder := tmp_path / "files").mkdir()
@@ -166,6 +165,6 @@ def test_a_box_over_asia_goes_to_himawari_which_needs_satpy(tmp_path, monkeypatc
     assert list(backfill_domains(load_configuration(), None, "172,-20,178,-15")) == ["west-172e20s-178e15s"]
     (tmp_path / "hydroest.toml").write_text(FIJI)
     monkeypatch.setenv("HYDROEST_CONFIG", str(tmp_path / "hydroest.toml"))
-    monkeypatch.setattr("hecore.formats.satpy_reading.find_spec", lambda name: None)
+    monkeypatch.setattr("hecore.formats.satpy_files.find_spec", lambda name: None)
     with pytest.raises(SetupError, match=r"pip install 'hydro-estimator\[satpy\]'"):
         checked_configuration()

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 import rasterio
 
-from db.queries import ProductFilter, lineage, list_products
+from db.products.queries import ProductFilter, lineage, list_products
 from hecore.errors import FileError
 from hecore.formats.signature import container_of
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around, write_abi
 from tests.command_line import assert_refused, run_hydroest
 
 pytestmark = pytest.mark.usefixtures("prefect_here")

@@ -2,9 +2,9 @@ from datetime import UTC, datetime
 
 from prefect.client.schemas.actions import WorkPoolUpdate
 
-from db.configuration import Configuration
+from db.settings.configuration import Configuration
 from db.status import read_status
-from flows.janitor import tidy_up
+from flows.runtime.janitor import tidy_up
 from tests.flows.test_deployments import client, deployed  # noqa: F401  (a fixture)
 
 

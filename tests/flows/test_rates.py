@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from db.configuration_file import load_configuration
-from db.queries import lineage
+from db.products.queries import lineage
+from db.settings.configuration import load_configuration
 from db.status import read_status
-from flows.forecasts import update_gfs
-from flows.rates import update_rates
+from flows.rates.live import update_rates
+from flows.sources.nwp import update_gfs
 from tests.weather import HOUR, MINUTE, gfs_file, recent_slots, scan_file
 
 

@@ -6,12 +6,12 @@ import pytest
 from prefect import flow
 from prefect.states import State
 
-from deploy.cli.prefect_client import flush
-from flows.backfill import backfill
-from flows.report import Report
-from flows.workers import THIS_PROCESS
+from deploy.cli.jobs import flush
+from flows.rates.backfill import backfill
+from flows.runtime.report import Report
+from flows.runtime.workers import THIS_PROCESS
+from hecore.algorithms.table import ALGORITHMS
 from hecore.geometry.box import Box
-from hecore.retrieval.algorithms import ALGORITHMS
 from tests.dem_files import write_dem
 from tests.weather import HOUR, MINUTE, gfs_file, scan_file
 

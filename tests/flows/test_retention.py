@@ -3,11 +3,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from db.queries import find_product
-from db.settings import Settings
-from db.validation import record_comparisons
-from flows.backfill import backfill
-from flows.retention import apply_retention
+from db.products.queries import find_product
+from db.scores import record_comparisons
+from db.settings.installation import Settings
+from flows.housekeeping.retention import apply_retention
+from flows.rates.backfill import backfill
 from tests.catalogue_rows import publish_stand_in
 from tests.tally_rows import comparison, rows, tally
 
@@ -23,7 +23,7 @@ def leave_free(live, monkeypatch):
 
     def resize(over_floor_bytes):
         size_bytes = used_bytes() + 5 * 10**9 + over_floor_bytes
-        monkeypatch.setattr("db.disk.free_bytes", lambda folder: size_bytes - used_bytes())
+        monkeypatch.setattr("db.products.disk.free_bytes", lambda folder: size_bytes - used_bytes())
 
     return resize
 

@@ -12,16 +12,16 @@ from prefect.client.schemas.responses import DeploymentResponse
 from prefect.results import ResultRecordMetadata, ResultStore
 from prefect.states import Completed
 
-from db.configuration import Configuration
-from flows import deployments
-from flows.backfill import backfill
-from flows.report import outcome_of
-from flows.run_guard import RefusedRunError, permitted_flow
-from flows.stored_results import refuse_stored_results
+from db.settings.configuration import Configuration
+from flows.rates.backfill import backfill
+from flows.runtime import deployments
+from flows.runtime.report import outcome_of
+from flows.runtime.run_guard import RefusedRunError, permitted_flow
+from flows.runtime.stored_results import refuse_stored_results
 
 
 def permitted(run, deployment):
-    ours = {"flow_id": uuid4(), "name": "backfill", "entrypoint": "flows.backfill.backfill"}
+    ours = {"flow_id": uuid4(), "name": "backfill", "entrypoint": "flows.rates.backfill.backfill"}
     return permitted_flow(FlowRun(flow_id=ours["flow_id"], **run), DeploymentResponse(**ours | deployment))
 
 
@@ -35,8 +35,8 @@ def permitted(run, deployment):
         ({}, {"pull_steps": [{"prefect.deployments.steps.run_shell_script": {"script": "true"}}]}, "pull"),
         ({}, {"storage_document_id": uuid4()}, "storage"),
         ({}, {"entrypoint": "os.system"}, "entrypoint"),
-        ({}, {"entrypoint": "flows/backfill.py:backfill"}, "entrypoint"),
-        ({}, {"entrypoint": "flows.ingest.ingest_folder"}, "entrypoint"),
+        ({}, {"entrypoint": "flows/rates/backfill.py:backfill"}, "entrypoint"),
+        ({}, {"entrypoint": "flows.rates.ingest.ingest_folder"}, "entrypoint"),
         ({"parameters": {"domain": {"$ref": str(uuid4())}}}, {}, "domain is not a plain value"),
         ({"parameters": {"dask": "tcp://127.0.0.1:9"}}, {}, "HYDROEST_DASK_ADDRESS"),
     ],

@@ -6,17 +6,16 @@ import pytest
 from django.test import Client
 
 import portal.wsgi  # noqa: F401  (it sets Django up)
-from db.configuration_file import load_configuration
+from db.settings.configuration import load_configuration
 from db.status import read_status
 from db.status.sources import record_switch
 from flows.calibration.scheduled import update_matches
-from flows.forecasts import update_gfs
-from flows.rates import update_rates
-from flows.validation import validate_with_dpr, validate_with_mrms
-from flows.watch import watch_products
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.gfs_file import write_gfs
+from flows.housekeeping.watch import watch_products
+from flows.rates.live import update_rates
+from flows.sources.nwp import update_gfs
+from flows.validation.scheduled import validate_with_dpr, validate_with_mrms
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import write_gfs
 from tests.flows.sources.test_dpr import serving
 from tests.flows.test_validation import scan
 from tests.portal.test_documents import words

@@ -5,13 +5,13 @@ import pytest
 import rasterio
 from sqlalchemy import func, update
 
-from db.configuration import Retention
-from db.queries import lineage
-from db.retention import remove_expired
+from db.products.queries import lineage
+from db.products.retention import remove_expired
+from db.settings.configuration import Retention
 from db.tables import Product
-from flows.backfill import backfill
-from flows.ingest import ingest_folder
-from flows.rates import update_rates
+from flows.rates.backfill import backfill
+from flows.rates.ingest import ingest_folder
+from flows.rates.live import update_rates
 from flows.totals import update_totals
 from hecore.times import iso
 from tests.command_line import assert_refused, run_hydroest

@@ -1,6 +1,6 @@
 from datetime import UTC, datetime, timedelta
 
-from flows.totals_plan import Coverage, ends_touched_by, periods_ending
+from flows.totals import Coverage, ends_touched_by, periods_ending
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)
 HOUR, MINUTE = timedelta(hours=1), timedelta(minutes=1)

@@ -6,23 +6,21 @@ import pytest
 import rasterio
 from sqlalchemy import text
 
-from db.configuration_file import load_configuration
-from db.layers import current_layers
+from db.products.layers import current_layers
+from db.settings.configuration import load_configuration
 from db.status import read_status
-from flows import validation
-from flows.ingest import ingest_folder
-from flows.inputs import InputFile
-from flows.rates import update_rates
+from flows.rates.ingest import ingest_folder
+from flows.rates.live import update_rates
+from flows.runtime.inputs import InputFile
 from flows.sources.dpr import DprArchive
-from flows.sources.listed import ListedFile
-from flows.validation import validate_with_dpr, validate_with_mrms
+from flows.sources.folders import ListedFile
+from flows.validation import scheduled
+from flows.validation.scheduled import validate_with_dpr, validate_with_mrms
 from hecore.formats.gauges import GaugeOptions
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.overpass_file import swath_over, write_dpr
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import write_mrms
+from hecore.simulation.swath_files import swath_over, write_dpr
 from tests.weather import HOUR, MINUTE, recent_slots
 
 # In the Florida Straits, where MRMS's CONUS and Caribbean grids overlap.
@@ -123,7 +121,7 @@ def test_dpr_is_off_without_a_login_and_with_one_scores_each_overpass(
     orbit = write_dpr(tmp_path, np.full(lat.shape, 3.0), lat, lon, slot + MINUTE)
     listed = ListedFile(uri=f"https://archive.test/{orbit.name}", size_bytes=1, start=slot, end=slot + HOUR)
     # The archive has tests of its own, on loopback.
-    monkeypatch.setattr(validation, "login_problem", lambda settings: None)
+    monkeypatch.setattr(scheduled, "login_problem", lambda settings: None)
     monkeypatch.setattr(DprArchive, "list_files", lambda *arguments: [listed])
     monkeypatch.setattr(DprArchive, "fetch", lambda self, file: InputFile(path=orbit, uri=file.uri))
     assert not live.run(validate_with_dpr, "east").failed

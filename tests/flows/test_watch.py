@@ -6,9 +6,8 @@ from pathlib import Path
 
 import httpx
 
-from db.configuration import Alerts
-from flows.notifier import address_problems
-from flows.watch import watch_products
+from db.settings.configuration import Alerts
+from flows.housekeeping.watch import address_problems, watch_products
 from tests.catalogue_rows import publish_stand_in
 from tests.weather import HOUR, MINUTE
 

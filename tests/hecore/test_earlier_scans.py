@@ -5,15 +5,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hecore.algorithms.table import algorithm_named
 from hecore.calibration.methods import METHODS
-from hecore.calibration.sharing import as_matched_for, was_matched_for
-from hecore.earlier_scans import earlier_images, require_earlier
+from hecore.calibration.sampling import as_matched_for, was_matched_for
 from hecore.errors import FileError, InputWarning
 from hecore.formats.rain_files import open_rain
 from hecore.matching import averaging
 from hecore.matching.scans import match_scan
-from hecore.retrieval.algorithms import algorithm_named
-from hecore.scene import scans_in
+from hecore.processing.scene import scans_in
+from hecore.processing.survey import earlier_images, require_earlier
 from tests.storm_files import radar_file, scan_files
 
 START = datetime(2025, 9, 15, 18, 0, 20, tzinfo=UTC)

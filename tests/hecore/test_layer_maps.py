@@ -7,13 +7,11 @@ import rasterio
 from hecore.formats.imagery import list_images
 from hecore.formats.layer import write_layer
 from hecore.formats.rain_files import open_rain
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
-from hecore.geometry.grids import LatLonGrid
-from hecore.layer_maps import infrared_layer, radar_layer
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.processing.layer_maps import infrared_layer, radar_layer
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import write_mrms
 
 NOON = datetime(2024, 6, 1, 12, tzinfo=UTC)
 

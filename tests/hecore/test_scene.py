@@ -6,8 +6,7 @@ import pytest
 
 import hecore
 from hecore.errors import FileError, InputError
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.simulation.abi_file import full_disk, sector_around, write_abi
 
 START = datetime(2025, 9, 15, 18, 0, 57, tzinfo=UTC)
 

@@ -2,14 +2,11 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.retrieval.algorithms import algorithm_named
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import idealised_fields, write_gfs
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
-from hecore.survey import survey_folder
+from hecore.algorithms.table import algorithm_named
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.processing.survey import survey_folder
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import idealised_fields, write_gfs, write_mrms
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)
 

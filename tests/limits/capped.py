@@ -10,8 +10,8 @@ from pathlib import Path
 
 import hecore.calibration.sample
 import hecore.inspection
-import hecore.scene
-from db.configuration_file import load_configuration
+import hecore.processing.scene
+from db.settings.configuration import load_configuration
 from deploy.cli import main
 from hecore.formats.elevation import read_elevation
 from hecore.formats.radar_grid import read_radar
@@ -27,7 +27,7 @@ def settings(path):
 
 
 CALLS = {
-    "open_scene": lambda *paths: hecore.scene.open_scene(paths),
+    "open_scene": lambda *paths: hecore.processing.scene.open_scene(paths),
     "read_radar": lambda path: [grid.read() for grid in read_radar(Path(path))],
     "read_elevation": lambda path: read_elevation(Path(path), Box(-70, 10, -50, 20)),
     "read_sample": hecore.calibration.sample.read_sample,

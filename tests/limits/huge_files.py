@@ -16,9 +16,8 @@ from affine import Affine
 from pyarrow import parquet
 
 from hecore.formats import mrms
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.grib_file import grib_message
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import grib_message
 from tests.gfs_files import CYCLE
 
 BILLION = 10**9

@@ -8,7 +8,7 @@ from affine import Affine
 from rasterio.transform import array_bounds
 from sqlalchemy import func, update
 
-from db.publishing import Description, Recipe, Slot, Source, publish
+from db.products.publishing import Description, Recipe, Slot, Source, publish
 from db.tables import Product
 from hecore.formats.cog import Raster, write_cogs
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from db.validation import record_comparisons
+from db.scores import record_comparisons
 from hecore.validation.tally import JOINT_EDGES
 from tests.tally_rows import JUNE, comparison, tally
 

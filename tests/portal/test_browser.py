@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from db.layers import publish_layer
-from db.queries import find_product
+from db.products.layers import publish_layer
+from db.products.queries import find_product
 from db.tables import Layer
 from hecore.maps.palette import RATE
 from tests.portal.browser import assert_accessible, on_phone

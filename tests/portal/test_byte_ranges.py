@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from db.queries import find_product
+from db.products.queries import find_product
 from db.store import product_store
-from portal.byte_ranges import wanted_bytes
+from portal.views.downloads import wanted_bytes
 from tests.portal import products
 from tests.portal.products import Publisher
 

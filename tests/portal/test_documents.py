@@ -8,9 +8,9 @@ import numpy as np
 from django.utils.html import strip_tags
 from sqlalchemy import update
 
-from db import failures
+from db import ledger
 from db.ledger import record_check
-from db.status.pauses import record_pauses
+from db.status.runs import record_pauses
 from db.tables import Product
 from tests.catalogue_rows import publish_stand_in, record_stand_in_calibration
 from tests.portal.products import NOON, SCAN
@@ -67,7 +67,7 @@ def test_a_failing_source_shows_without_its_cause(client, catalogue):
 def test_a_pause_and_a_file_set_aside_are_named_without_the_cause(client, catalogue):
     record_pauses(catalogue, ["mrms-east"])
     for _ in range(3):
-        failures.note_outcomes(catalogue, "east", [], {"s3://private/folder/scan.nc": "internal trouble"})
+        ledger.note_outcomes(catalogue, "east", [], {"s3://private/folder/scan.nc": "internal trouble"})
 
     page = words(client, "/status")
 

@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from db.layers import publish_layer
+from db.products.layers import publish_layer
 from db.tables import Layer
 from hecore.formats.layer import LayerRaster, packed_kelvin, write_layer
 from hecore.geometry.box import Box

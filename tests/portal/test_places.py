@@ -96,7 +96,7 @@ def test_wrong_parameters_of_places_layers_and_tiles_are_named(client, publish):
 
 def test_many_who_ask_for_one_new_list_take_one_turn(client, publish, monkeypatch):
     address, all_asking = f"/api/products/{publish()}/heaviest", threading.Barrier(12)
-    monkeypatch.setattr("portal.places.heaviest._peaks", lambda *_: time.sleep(0.5) or [])
+    monkeypatch.setattr("portal.places.nearby._peaks", lambda *_: time.sleep(0.5) or [])
 
     def ask(_):
         all_asking.wait()

@@ -7,7 +7,7 @@ import rasterio
 import rasterio.shutil
 from affine import Affine
 
-from db.queries import find_product
+from db.products.queries import find_product
 from db.store import ProductStore
 from db.tables import Product
 from hecore.formats.cog import Raster, write_cogs

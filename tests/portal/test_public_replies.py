@@ -12,15 +12,14 @@ from django.urls import URLResolver
 from sqlalchemy import make_url, text, update
 
 import hecore
-from db.configuration import Configuration
-from db.failures import note_outcomes
-from db.ledger import record_check
+from db.ledger import note_outcomes, record_check
 from db.schema import migrate
+from db.settings.configuration import Configuration
 from db.store import product_store
 from db.tables import Product
 from deploy.stack.home import Home
-from deploy.stack.portal_server import portal_server
-from portal.redaction import public_name, public_text
+from deploy.stack.launch import portal_server
+from portal.http.redaction import public_name, public_text
 from portal.urls import urlpatterns
 from tests.portal.products import RUN
 from tests.server_fixtures import catalogue as own_catalogue  # noqa: F401  (fixture)

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from db.queries import find_product
+from db.products.queries import find_product
 from tests.portal.replies import strict_json
 
 FILE_ROUTES = (

@@ -12,8 +12,8 @@ from django.http import HttpResponse
 from django.test import Client, RequestFactory, override_settings
 
 from db.errors import SetupError
+from portal.http.throttle import Throttle
 from portal.serving_settings import ServingSettings
-from portal.throttle import Throttle
 
 TWO_A_DAY = limits.parse("2/day")
 BEHIND_TLS = """
@@ -80,7 +80,7 @@ def test_a_full_queue_refuses_a_new_list_of_peaks_and_a_year_of_scores_but_no_kn
 ):
     known, new = (f"/api/products/{publish(np.nan, minute=minute)}/heaviest" for minute in (0, 10))
     client.get(known)
-    monkeypatch.setattr("portal.turns._admitted", Semaphore(0))
+    monkeypatch.setattr("portal.http.throttle._admitted", Semaphore(0))
 
     replies = [client.get(each) for each in (known, "/validation", new, "/validation?start=2024-01-01")]
 

@@ -13,12 +13,9 @@ import psutil
 import pytest
 
 from db.store import product_store
-from deploy.stack.child import Child
-from deploy.stack.health import is_healthy
-from deploy.stack.home import Home
-from deploy.stack.portal_server import portal_command
-from deploy.stack.ports import LOOPBACK, free_port, http_url
-from deploy.stack.supervisor import Supervisor
+from deploy.stack.child import Child, Supervisor
+from deploy.stack.home import LOOPBACK, Home, free_port, http_url
+from deploy.stack.launch import is_healthy, portal_command
 from portal.server.gateway import LARGE_REPLY_BYTES, THREADS
 from tests.portal.products import Publisher
 

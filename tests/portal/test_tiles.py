@@ -6,7 +6,7 @@ import pytest
 from morecantile import Tile
 from rasterio.io import MemoryFile
 
-from db.queries import find_product
+from db.products.queries import find_product
 from portal.rasters.tile import draw_tile
 from tests.portal.products import SCAN
 from tests.portal.replies import colour_at, map_setup, pixels, point, strict_json

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from portal.skill.sheets import COLUMNS
+from portal.skill.tables import COLUMNS
 from tests.portal.scored import record, record_pairs
 from tests.tally_rows import JUNE, rows
 

@@ -17,7 +17,7 @@ import pytest
 import rasterio
 from PIL import Image
 
-from deploy.stack.ports import free_port, http_url
+from deploy.stack.home import free_port, http_url
 from tests.release.installations import CHECKOUT, UNPRIVILEGED, Installation, pythons, succeeded, uv
 
 pytestmark = [pytest.mark.release, pytest.mark.timeout(3600)]
@@ -150,9 +150,8 @@ def test_a_real_scan_gives_the_checkouts_rain_and_compiles_once(installed, micha
 
 def test_with_no_home_of_either_kind_a_scan_and_a_forecast_are_still_read(wheel, michael, tmp_path):
     from hecore.formats.imagery import list_images
-    from hecore.geometry.axis import Axis
-    from hecore.geometry.grids import LatLonGrid
-    from hecore.simulation.gfs_file import write_gfs
+    from hecore.geometry.grids import Axis, LatLonGrid
+    from hecore.simulation.grib_files import write_gfs
 
     cycle = list_images(michael)[0].start.replace(hour=18, minute=0, second=0, microsecond=0)
     gfs = write_gfs(tmp_path, LatLonGrid(Axis(45, -1, 36), Axis(255, 1, 41)), cycle, 2)

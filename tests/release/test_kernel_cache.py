@@ -13,7 +13,7 @@ import pytest
 
 import hecore
 from hecore import kernel_cache
-from hecore.cache_folders import give_matplotlib_a_folder
+from hecore.files import give_matplotlib_a_folder
 
 NOBODY = 65534
 SOURCES = {

@@ -19,30 +19,30 @@ import xarray as xr
 from sqlalchemy.orm import Session
 
 import hecore
-from db import calibrations, failures, ledger
+from db import calibrations, ledger
+from db import ledger as failures
+from db.calibrations import record_match
 from db.connection import catalogue
-from db.layers import publish_layer
-from db.matches import record_match
-from db.publishing import Recipe, Slot, Source
+from db.products.layers import publish_layer
+from db.products.publishing import Recipe, Slot, Source
+from db.scores import fold_old_tallies, record_comparisons
 from db.store import product_store
 from db.tables import Alert, Layer, LooseFile, Match
-from db.validation import fold_old_tallies, record_comparisons
 from deploy.stack.catalogue_alone import catalogue_alone
 from deploy.stack.databases import spelled
 from deploy.stack.postgres import postgres_binaries
 from flows.calibration.stored import store_brought, store_calibration
-from flows.publication import publish_raster
+from flows.runtime.publication import publish_raster
 from hecore.accumulation.integration import integrate
 from hecore.accumulation.sums import total_of, write_sums
+from hecore.algorithms.table import algorithm_named
 from hecore.calibration.methods import METHODS
 from hecore.calibration.sample import write_sample
 from hecore.calibration.scenes import sample_of_scene
 from hecore.formats.cog import Raster
 from hecore.formats.layer import KELVIN, LayerRaster, packed_kelvin, write_layer
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.quality import Quality
-from hecore.retrieval.algorithms import algorithm_named
 from hecore.times import iso
 from tests.command_line import run_hydroest
 from tests.hecore.retrieval.scenes import clouds

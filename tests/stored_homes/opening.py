@@ -4,7 +4,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from db.settings import Settings
+from db.settings.installation import Settings
 from deploy.stack.postgres import postgres_binaries
 
 HOMES = sorted(path.parent for path in Path(__file__).parent.glob("*/catalogue.sql"))

@@ -11,11 +11,10 @@ from sqlalchemy import inspect
 
 import hecore
 import portal.wsgi  # noqa: F401  (it sets Django up)
-from db.calibrations import calibration_for, list_calibrations
-from db.configuration_file import load_configuration
-from db.matches import current_matches
-from db.queries import find_product, lineage
+from db.calibrations import calibration_for, current_matches, list_calibrations
+from db.products.queries import find_product, lineage
 from db.schema import migrate
+from db.settings.configuration import load_configuration
 from db.store import product_store
 from deploy.stack.databases import CATALOGUE
 from deploy.stack.home import Home

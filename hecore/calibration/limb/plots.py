@@ -9,11 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hecore.calibration.drawing import page
-from hecore.calibration.limb.fitting import season_name
-from hecore.calibration.limb.pairs import ANGLES, TEMPERATURES
-from hecore.calibration.limb.table import differences_k, telling
-from hecore.retrieval.adjustments.limb_table import LimbSeason, LimbTable
-from hecore.retrieval.adjustments.parameters import AdjustmentParameters
+from hecore.calibration.limb.fitting import ANGLES, TEMPERATURES, differences_k, season_name, telling
+from hecore.retrieval.adjustments.parameters import AdjustmentParameters, LimbSeason, LimbTable
 from hecore.retrieval.calibration import Calibration
 from hecore.retrieval.parameters import Curve
 

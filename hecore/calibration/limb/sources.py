@@ -1,25 +1,142 @@
 """Pairs from whatever a user brings: scans' files, scenes, tables or CSV files."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from hecore.calibration.limb.fitting import calibrate_pairs
-from hecore.calibration.limb.overlap import View, pairs_of_scenes, simultaneous, view_of
-from hecore.calibration.limb.pairs import as_pairs, is_pairs_csv, read_pairs
+from hecore.calibration.limb.fitting import (
+    ANGLES,
+    TEMPERATURES,
+    as_pairs,
+    calibrate_pairs,
+    is_pairs_csv,
+    read_pairs,
+)
+from hecore.calibration.sample_checks import SIMULATED
 from hecore.errors import FileError, InputError, OtherKindOfFile
-from hecore.folders import files_under
+from hecore.files import files_under
 from hecore.formats.image import WINDOW_BANDS, Image
 from hecore.formats.imagery import into_scans, list_images
 from hecore.formats.signature import container_of
+from hecore.geometry.box import Box
+from hecore.geometry.coordinates import grid_of
 from hecore.geometry.grids import FixedGrid
+from hecore.processing.scene import scene_of
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.calibration import Calibration
-from hecore.scene import scene_of
+from hecore.retrieval.screening import screened, window_band
+from hecore.times import as_utc
+
+# Two simultaneous scans as pairs. Parallax moves cloud between the views, so distributions are compared.
+
+# All ours. An area is several times wider than the parallax of a tall cloud.
+SIMULTANEOUS = timedelta(minutes=5)
+AREA_DEG, _POINTS_A_SIDE, _LEAST_SHARED = 2, 40, 0.5
+_QUANTILES = (np.arange(20) + 0.5) / 20
+_LEAST_APART_DEG = 20
+
+
+class View(NamedTuple):
+    """When a scan began, and the longitude of its satellite."""
+
+    start: datetime
+    longitude_deg: float
+
+
+def simultaneous(views: Sequence[View]) -> list[tuple[int, int]]:
+    """The positions of each eastern scan and of the nearest western one in time. No scan serves twice."""
+    order = sorted(range(len(views)), key=lambda at: views[at].start)
+    candidates = []
+    for rank, one in enumerate(order):
+        for other in order[rank + 1 :]:
+            if (apart := views[other].start - views[one].start) > SIMULTANEOUS:
+                break
+            east_deg = (views[one].longitude_deg - views[other].longitude_deg + 180) % 360 - 180
+            if abs(east_deg) >= _LEAST_APART_DEG:
+                candidates.append((apart, (one, other) if east_deg > 0 else (other, one)))
+    pairs, taken = [], set[int]()
+    for _, pair in sorted(candidates):
+        if taken.isdisjoint(pair):
+            pairs.append(pair)
+            taken.update(pair)
+    return pairs
+
+
+def view_of(scene: xr.Dataset) -> View:
+    if "time" not in scene.attrs:
+        raise InputError("a scene for the limb needs the attribute time")
+    return View(
+        as_utc(scene.attrs["time"]), _grid(scene, window_band(scene, WINDOW_BANDS)).view.longitude_deg
+    )
+
+
+def pairs_of_scenes(east: xr.Dataset, west: xr.Dataset) -> pd.DataFrame:
+    """For each area that both see, twenty quantiles of each one's temperatures, and the mean view angles."""
+    if (band := next((band for band in WINDOW_BANDS if band in east and band in west), None)) is None:
+        raise InputError(
+            f"the two scans share no window band: give both as {' or both as '.join(WINDOW_BANDS)}"
+        )
+    simulated = {str(scene.attrs.get(SIMULATED)).lower() == "true" for scene in (east, west)}
+    if len(simulated) > 1:
+        raise InputError("simulated and real data are never matched")
+    sides = [_Side.of(scene, band) for scene in (east, west)]
+    shared = sides[0].grid.box.overlap(sides[1].grid.box)
+    rows = [np.empty((0, 6)), *(_rows(sides, shared) if shared else ())]
+    table = pd.DataFrame(np.concatenate(rows), columns=["lat", "lon", *TEMPERATURES, *ANGLES])
+    return as_pairs(table.assign(time=view_of(east).start, **{SIMULATED: simulated.pop()}))
+
+
+class _Side(NamedTuple):
+    grid: FixedGrid
+    window_k: NDArray
+    cosines: NDArray
+
+    @classmethod
+    def of(cls, scene: xr.Dataset, band: str) -> "_Side":
+        grid = _grid(scene, band)
+        return cls(grid, screened(scene, band)[0], grid.view_cosines(*map(np.arange, grid.shape)))
+
+    def by_area(self, lat_deg: NDArray, lon_deg: NDArray) -> NDArray:
+        """Temperatures, then secants: each with a row of points for each area."""
+        rows, cols = (np.round(each) for each in self.grid.locate(lat_deg, lon_deg))
+        inside = (rows >= 0) & (rows < self.grid.shape[0]) & (cols >= 0) & (cols < self.grid.shape[1])
+        at = rows[inside].astype(np.intp), cols[inside].astype(np.intp)
+        found = np.full((2, *inside.shape), np.nan, np.float32)
+        found[:, inside] = self.window_k[at], 1 / self.cosines[at]
+        squares = found.reshape(2, _POINTS_A_SIDE, -1, _POINTS_A_SIDE).swapaxes(1, 2)
+        return squares.reshape(2, -1, _POINTS_A_SIDE**2)
+
+
+def _grid(scene: xr.Dataset, band: str) -> FixedGrid:
+    if not isinstance(grid := grid_of(scene[band]), FixedGrid):
+        raise InputError(
+            "a scene for the limb must be on a satellite's own pixels, which give its view angles"
+        )
+    return grid
+
+
+def _rows(sides: Sequence[_Side], shared: Box) -> Iterator[NDArray]:
+    steps = (np.arange(_POINTS_A_SIDE) + 0.5) * AREA_DEG / _POINTS_A_SIDE
+    wests = np.arange(shared.west // AREA_DEG * AREA_DEG, shared.east, AREA_DEG, dtype=float)
+    for south in np.arange(shared.south // AREA_DEG * AREA_DEG, shared.north, AREA_DEG, dtype=float):
+        points = np.array([side.by_area(south + steps, (wests[:, None] + steps).ravel()) for side in sides])
+        both = ~np.isnan(points).any(axis=(0, 1))
+        for area in np.flatnonzero(both.mean(axis=1) >= _LEAST_SHARED):
+            kelvin, secants = points[:, :, area][..., both[area]].swapaxes(0, 1)
+            columns = (
+                south + AREA_DEG / 2,
+                (wests[area] + AREA_DEG / 2 + 180) % 360 - 180,
+                *np.quantile(kelvin, _QUANTILES, axis=1).T,
+                *np.degrees(np.arccos(1 / secants.mean(axis=1))),
+            )
+            yield np.column_stack(np.broadcast_arrays(*columns))
 
 
 class Gathered(NamedTuple):

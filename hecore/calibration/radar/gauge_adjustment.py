@@ -3,19 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from hecore.calibration.radar.series import Series, hour_of
+from hecore.calibration.fitting import HOURLY_GAUGES
+from hecore.calibration.method import RADAR_CELL_KM
+from hecore.calibration.radar.corrections import Series, hour_of
 from hecore.errors import InputError
-from hecore.formats.rain import RainGauges, RainGrid, Readings
+from hecore.formats.cog import RATE_UNITS
+from hecore.formats.rain import Footprints, RainGauges, RainGrid, RainSwath, Readings
 from hecore.geometry.cells import Cells
 from hecore.times import HOUR, HOUR_S
-from hecore.validation.gauge_totals import gauge_totals
-from hecore.validation.radar import FACTOR_BOUNDS, LEAST_RADAR_TOTAL_MM
+from hecore.validation.matching import gauge_totals
+from hecore.validation.references import FACTOR_BOUNDS, LEAST_RADAR_TOTAL_MM
 
 # All ours. The least amount is one tip of a usual bucket.
 LEAST_PAIRS, LEAST_GAUGE_MM, LEAST_CORRELATION = 20, 0.2, 0.3
@@ -126,3 +130,67 @@ def _hour_ends(readings: Readings, series: Series) -> Iterator[datetime]:
     ends_s = np.union1d(readings.end_s[is_hourly], np.ceil(readings.end_s[~is_hourly] / HOUR_S) * HOUR_S)
     first_s, last_s = series[0].start.timestamp(), series[-1].start.timestamp() + HOUR_S
     return (datetime.fromtimestamp(end_s, UTC) for end_s in ends_s[(ends_s > first_s) & (ends_s <= last_s)])
+
+
+# Gauges as the reference, where there is no radar: each reading as a rate at a scan's time.
+
+SHORT_GAUGES = "gauges"
+# Both ours. One tip in a minute would read as 12 mm/h, so such readings are pooled about the scan.
+LONGEST_SHORT_S, _POOLED_BELOW_S = 900, 300
+
+
+def gauge_rates(table: RainGauges, scan_starts: Sequence[datetime]) -> Iterator[RainSwath]:
+    """For each scan, the short readings and the hourly ones that hold its start. Longer ones are left out.
+
+    A short reading serves one scan. An hourly one serves each scan in it, and within one hour of the clock.
+    """
+    readings, starts = table.readings, sorted(set(scan_starts))
+    if not starts:
+        return
+    starts_s = np.array([start.timestamp() for start in starts])
+    length_s, middle_s = readings.end_s - readings.start_s, (readings.start_s + readings.end_s) / 2
+    is_sound = (length_s > 0) & (length_s <= HOUR_S) & (readings.amount_mm >= 0)
+    nearest = np.searchsorted((starts_s[:-1] + starts_s[1:]) / 2, middle_s)
+    for number, (start, start_s) in enumerate(zip(starts, starts_s, strict=True)):
+        near = np.flatnonzero(is_sound & (np.abs(middle_s - start_s) <= HOUR_S / 2))
+        holds = (readings.start_s[near] <= start_s) & (start_s < readings.end_s[near])
+        is_pooled = (length_s[near] < _POOLED_BELOW_S) & (np.abs(middle_s[near] - start_s) <= _POOLED_BELOW_S)
+        is_short = length_s[near] <= LONGEST_SHORT_S
+        owner = _owners(readings, near, starts_s, nearest[near])
+        short = near[is_short & (holds | is_pooled) & (owner == number)]
+        hourly = near[~is_short & holds & (middle_s[near] // HOUR_S == start_s // HOUR_S)]
+        hourly = hourly[~np.isin(_places(readings, hourly), _places(readings, short))]
+        for sensor, chosen in ((SHORT_GAUGES, short), (HOURLY_GAUGES, hourly)):
+            if chosen.size:
+                yield RainSwath(
+                    path=table.path,
+                    kind=table.kind,
+                    name=table.name,
+                    sensor=sensor,
+                    standing=table.standing,
+                    units=RATE_UNITS,
+                    start=start,
+                    end=start,
+                    box=table.box,
+                    simulated=table.simulated,
+                    footprint_km=RADAR_CELL_KM,
+                    shape=(1, chosen.size),
+                    read=partial(_footprints, readings, chosen, start_s),
+                )
+
+
+def _owners(readings: Readings, chosen: NDArray, starts_s: NDArray, nearest: NDArray) -> NDArray:
+    """Of the scans that start in a reading, the nearest to its middle. If none does, the nearest of all."""
+    first, after = (np.searchsorted(starts_s, edge[chosen]) for edge in (readings.start_s, readings.end_s))
+    return np.where(after > first, np.clip(nearest, first, after - 1), nearest)
+
+
+def _places(readings: Readings, chosen: NDArray) -> NDArray:
+    return readings.lat_deg[chosen] + 1j * readings.lon_deg[chosen]
+
+
+def _footprints(readings: Readings, chosen: NDArray, time_s: float) -> Footprints:
+    places, gauge = np.unique(_places(readings, chosen), return_inverse=True)
+    hours = np.bincount(gauge, readings.end_s[chosen] - readings.start_s[chosen]) / HOUR_S
+    rate_mm_h = np.bincount(gauge, readings.amount_mm[chosen]) / hours
+    return Footprints(places.real, places.imag, np.full(places.size, time_s), rate_mm_h.astype(np.float32))

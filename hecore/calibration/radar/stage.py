@@ -9,17 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from hecore.calibration.holding_out import HOURLY_GAUGES
-from hecore.calibration.radar import blockage
-from hecore.calibration.radar.disaggregation import disaggregated
-from hecore.calibration.radar.gauge_adjustment import adjusted, fit_adjustment, gauge_hours
-from hecore.calibration.radar.gauge_rates import SHORT_GAUGES, gauge_rates
-from hecore.calibration.radar.reflectivity import as_rate
-from hecore.calibration.radar.series import Series, into_series, is_radar_rate
-from hecore.errors import FileError, InputError, InputWarning
-from hecore.formats.gauges import GaugeOptions
-from hecore.formats.radar_grid import DBZ, KIND
+from hecore.calibration.fitting import HOURLY_GAUGES
+from hecore.calibration.radar import corrections
+from hecore.calibration.radar.corrections import Series, as_rate, disaggregated, into_series, is_radar_rate
+from hecore.calibration.radar.gauge_adjustment import (
+    SHORT_GAUGES,
+    adjusted,
+    fit_adjustment,
+    gauge_hours,
+    gauge_rates,
+)
+from hecore.errors import FileError, InputError, InputWarning, OtherKindOfFile
+from hecore.formats.gauges import GaugeOptions, read_gauges
+from hecore.formats.radar_grid import DBZ, KIND, read_radar
 from hecore.formats.rain import Rain, RainGauges, RainGrid
+from hecore.formats.signature import container_of
 from hecore.geometry.cells import Cells
 from hecore.retrieval.calibration import Finding
 from hecore.retrieval.reflectivity import ZR
@@ -108,16 +112,16 @@ def _warn_if_never_dry(series: Series) -> None:
 def _unblocked(series: Series, sites: Sequence[tuple[float, float]], done: Corrected) -> Series:
     if not sites:
         return series
-    total_mm, hours = blockage.long_total_mm(series)
+    total_mm, hours = corrections.long_total_mm(series)
     for site in sites:
-        found = blockage.find_blockage(total_mm, Cells.of(series[0]), site)
-        series = blockage.masked(series, found.is_masked)
+        found = corrections.find_blockage(total_mm, Cells.of(series[0]), site)
+        series = corrections.masked(series, found.is_masked)
         where, sectors = f"{site[0]:g},{site[1]:g}", [f"{first}° to {last}°" for first, last in found.sectors]
         outcome = ", ".join(sectors) or ("none" if found.judged else "none: too little rain to judge by")
         done.note("Beam blockage", site=where, hours=hours, share_judged=found.judged, masked=outcome)
         if not found.judged:
             _warn(
-                f"beam blockage at {where} was not judged: it needs totals of {blockage.LEAST_TOTAL_MM:g} mm"
+                f"beam blockage at {where} was not judged: it needs totals of {corrections.LEAST_TOTAL_MM:g} mm"
             )
         elif sectors and hours < _LONG_HOURS:
             _warn(
@@ -170,3 +174,20 @@ def _gauges_alone(tables: Sequence[RainGauges], scan_starts: Sequence[datetime],
     for sensor, scans in sorted(Counter(sensor for sensor, _ in served).items()):
         done.note("Gauges as the reference", readings=sensor, scans=scans, use=_GAUGE_USES[sensor])
     done.references += swaths
+
+
+# The references that only calibration reads: a user's own radar, and gauges.
+
+
+def own_references(path: Path, options: GaugeOptions, *, is_named: bool) -> list[Rain]:
+    """None for a file that is neither. A folder's table that cannot be read as gauges is only warned of."""
+    is_text = container_of(path) is None
+    try:
+        return [read_gauges(path, options)] if is_text else list(read_radar(path))
+    except OtherKindOfFile:
+        return []
+    except FileError as error:
+        if is_named or not is_text:
+            raise
+        warnings.warn(f"skipped {error}", InputWarning, stacklevel=2)
+        return []

@@ -1,13 +1,146 @@
 """What the user says of a gauge file that the file does not."""
 
 import re
+from datetime import timedelta, timezone, tzinfo
+from functools import cache
 from pathlib import Path
 from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, field_validator
 
-from hecore.formats.gauges.periods import length_s
-from hecore.formats.gauges.zones import zone_named
+from hecore.times import DAY_S, HOUR_S
+
+# How long an amount took to fall.
+
+_UNITS_S = {
+    r"s|secs?|seconds?": 1,
+    r"m|mn|mins?|minutes?": 60,
+    r"h|hrs?|hours?": HOUR_S,
+    r"d|days?": DAY_S,
+}
+# Ours: so many equal steps in a row are a cadence, not rows that went missing.
+_CADENCE_STEPS = 5
+
+
+def length_s(text: str) -> float | None:
+    """Of `15min`, `1 h` or `PT1H`."""
+    if match := re.fullmatch(r"(?:pt|p(?=\d+d))?(\d{1,6}(?:\.\d+)?)\s*([a-z]+)", text.strip().lower()):
+        for unit, seconds in _UNITS_S.items():
+            if re.fullmatch(unit, match[2]) and 1 <= float(match[1]) * seconds <= 366 * DAY_S:
+                return float(match[1]) * seconds
+    return None
+
+
+def length_in_heading_s(heading: str) -> float | None:
+    """Of `rain 24 h` or `hourly rain`, given as lower-case words."""
+    if match := re.search(r"\b\d+ (mn|mins?|minutes?|h|hrs?|hours?|d|days?)\b", heading):
+        return length_s(match[0])
+    if re.search(r"\bhourly\b", heading):
+        return HOUR_S
+    return DAY_S if re.search(r"\bdaily\b|\b(mm|in) (per )?(d|day)\b", heading) else None
+
+
+def steps_s(end_s: NDArray) -> NDArray:
+    """Between one station's times, forgiving a logger's late seconds and the days when clocks change."""
+    steps = np.diff(np.unique(end_s))
+    steps = np.where(steps > 45, np.round(steps / 60) * 60, steps)
+    days = np.round(steps / DAY_S) * DAY_S
+    return np.where((days > 0) & (np.abs(steps - days) <= HOUR_S) & _daily(steps), days, steps)
+
+
+def _daily(steps: NDArray) -> bool:
+    return bool(steps.size and steps.min() >= DAY_S - HOUR_S)
+
+
+def cadence_s(steps: NDArray) -> float | None:
+    """The shortest step, if it is also the commonest and every other is some rows left out."""
+    if not steps.size:
+        return None
+    lengths, counts = np.unique(steps, return_counts=True)
+    if counts[0] < counts.max() or (counts[0] == 1 < lengths.size) or (lengths % lengths[0]).any():
+        return None
+    if steps.size >= _CADENCE_STEPS:
+        runs = np.lib.stride_tricks.sliding_window_view(steps, _CADENCE_STEPS)
+        if ((runs == runs[:, :1]).all(axis=1) & (runs[:, 0] > lengths[0])).any():
+            return None
+    return float(lengths[0])
+
+
+def station_periods_s(steps: dict[str, NDArray]) -> dict[str, float | None]:
+    """A station with too few rows to show its own cadence takes the one that the others share."""
+    own = {station: cadence_s(each) for station, each in steps.items()}
+    sure = {name: length for name, length in own.items() if length and steps[name].size >= _CADENCE_STEPS}
+    shared = set(sure.values()) or set(sorted(filter(None, own.values()))[:1])
+    usual = shared.pop() if len(shared) == 1 else None
+
+    def period_s(station: str) -> float | None:
+        few = steps[station].size < _CADENCE_STEPS
+        fits = usual and not (steps[station] % usual).any()
+        # Two or more equal steps that are longer than the others' may be the station's own period.
+        differs = steps[station].size > 1 and own[station] not in (None, usual)
+        return sure.get(station) or (usual if few and fits and not differs else None)
+
+    return {station: period_s(station) for station in steps}
+
+
+# Time zones as people write them, and local clocks to UTC.
+
+_HOURS = {
+    "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+    "CDT": -5, "AKST": -9, "AKDT": -8, "HST": -10, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2,
+    "EEST": 3, "BRT": -3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "SAST": 2,
+}  # fmt: skip
+# These mean other zones in other countries.
+US_ONLY = {"CST": "-06:00", "AST": "-04:00", "SST": "-11:00", "GST": "+10:00", "CHST": "+10:00"}
+_OFFSET = r"([+-])\s*(\d{1,2})(?::?([0-5]\d))?"
+
+
+@cache
+def _iana_names() -> dict[str, str]:
+    return {name.upper(): name for name in available_timezones() if "/" in name}
+
+
+def zone_named(text: str) -> tzinfo | None:
+    """None for what is no zone, or could be several (CST, IST)."""
+    name = text.strip().upper().replace("−", "-")
+    if name in _HOURS:
+        return timezone(timedelta(hours=_HOURS[name]))
+    if match := re.fullmatch(rf"(?:UTC|GMT)?\s*{_OFFSET}", name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(offset if match[1] == "+" else -offset) if offset <= timedelta(hours=14) else None
+    return ZoneInfo(_iana_names()[name]) if "/" in name and name in _iana_names() else None
+
+
+def zone_within(text: str) -> tzinfo | None:
+    """The one zone that a heading or a phrase names."""
+    text = text.replace("−", "-")
+    if offset := re.search(rf"(?i)(?:UTC|GMT)\s*{_OFFSET}(?![\d.,]\d)", text):
+        return zone_named(offset[0])
+    if re.search(r"(?i)(UTC|GMT)[\s_]*([+-]|minus|plus|\d)", text):
+        return None
+    text_words = re.findall(r"[A-Za-z]+", re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", text))
+    names = re.findall(r"[A-Za-z]+(?:/[A-Za-z_]+)+", text) + text_words
+    zones = {zone for name in names if (zone := zone_named(name))}
+    return zones.pop() if len(zones) == 1 else None
+
+
+def utc_s(clock_s: NDArray, zone: tzinfo) -> tuple[NDArray, NDArray]:
+    """The earlier and the later instant that a clock may mean. Both are NaN for a time that it skips."""
+    clock = pd.to_datetime(clock_s, unit="s")
+    summer, winter = (
+        (clock.tz_localize(zone, ambiguous=np.full(len(clock), dst), nonexistent="NaT") - _EPOCH)
+        .total_seconds()
+        .to_numpy()
+        for dst in (True, False)
+    )
+    return np.minimum(summer, winter), np.maximum(summer, winter)
+
+
+_EPOCH = pd.Timestamp(0, tz="UTC")
 
 
 class GaugeOptions(BaseModel):

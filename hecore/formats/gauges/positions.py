@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.gauges.amounts import MISSING
-from hecore.formats.gauges.headings import Role, columns, words
-from hecore.formats.gauges.table import Table, read_table
+from hecore.formats.gauges.table import Role, Table, columns, read_table, words
 
 # Ours: entries this close, about 1 km, are one gauge.
 SAME_PLACE_DEG = 0.01

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hecore.errors import FileError, OtherKindOfFile
-from hecore.formats.gauges import agencies
+from hecore.formats.gauges import amounts as agencies
 from hecore.formats.gauges.amounts import (
     MISSING,
     amounts_mm,
@@ -19,18 +19,16 @@ from hecore.formats.gauges.amounts import (
 )
 from hecore.formats.gauges.clocks import (
     TIME_ROLES,
+    is_date,
     start_and_end,
     stated_periods_s,
     stated_stamp,
     stated_zone,
     time_columns,
 )
-from hecore.formats.gauges.dates import is_date
-from hecore.formats.gauges.headings import RAIN, Role, columns, words
-from hecore.formats.gauges.options import GaugeOptions
-from hecore.formats.gauges.periods import length_in_heading_s
+from hecore.formats.gauges.options import GaugeOptions, length_in_heading_s
 from hecore.formats.gauges.positions import has_positions, listed_places, positions_deg
-from hecore.formats.gauges.table import Table, read_table
+from hecore.formats.gauges.table import RAIN, Role, Table, columns, read_table, words
 from hecore.times import DAY_S
 
 _WANTED = "table of gauge readings: it has no header above rows with dates"

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.atmosphere.forecast import GFS, ORIGIN
+from hecore.atmosphere.nwp import GFS, ORIGIN
 from hecore.parallel import in_strips, kernel
+from hecore.retrieval.adjustments.orography import Smoother
 from hecore.retrieval.adjustments.parameters import AdjustmentParameters, Lowering
-from hecore.retrieval.adjustments.smoothing import Smoother
 from hecore.retrieval.observation import Observation
 
 

@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
-from deploy.stack.ports import LOOPBACK, http_url
+from deploy.stack.home import LOOPBACK, http_url
 from tests.portal.browser import launch_chromium
 
 SOCKETS = (

@@ -5,13 +5,10 @@ import numpy as np
 import pytest
 import rasterio
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import idealised_fields, write_gfs
-from hecore.simulation.overpass_file import swath_over, write_dpr
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import idealised_fields, write_gfs, write_mrms
+from hecore.simulation.swath_files import swath_over, write_dpr
 from tests.command_line import assert_refused
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)

@@ -6,9 +6,8 @@ import pytest
 import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.radar_file import write_mrms
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import write_mrms
 from tests.command_line import assert_refused
 from tests.rate_files import at, write_rate
 

@@ -14,20 +14,20 @@ from sqlalchemy import make_url
 
 import portal.wsgi  # noqa: F401  (it sets Django up)
 from db import calibrations, ledger
-from db.backup import restoring, saving
+from db.backup import backups as restoring
+from db.backup import backups as saving
 from db.backup.archive import ArchiveWriter, checked_archive, rows_member
-from db.configuration import Retention
 from db.errors import SetupError
-from db.retention import remove_expired
+from db.products.retention import remove_expired
 from db.schema import migrate
-from db.settings import Settings
+from db.settings.configuration import Retention
+from db.settings.installation import Settings
 from db.store import ProductStore, product_store
 from db.tables import Base
 from deploy.stack.databases import spelled
 from deploy.stack.home import Home
-from deploy.stack.ownership import Notice, posted
-from deploy.stack.stack import Stack
-from flows import liveness
+from deploy.stack.ownership import Notice, Stack, posted
+from flows.runtime import runs
 from tests.catalogue_rows import publish_stand_in
 from tests.command_line import assert_refused
 from tests.deploy.stack.owners import new_home
@@ -269,7 +269,7 @@ def test_other_settings_are_overwritten_only_on_request_and_are_kept(hydroest, c
 
 def test_a_run_under_way_on_any_machine_stops_a_restore(hydroest, source, monkeypatch):
     monkeypatch.setenv("PREFECT__FLOW_RUN_ID", str(uuid4()))
-    with liveness.alive():
+    with runs.alive():
         assert_refused(hydroest("restore", BACKUP, "--replace"), "a run is under way")
 
 

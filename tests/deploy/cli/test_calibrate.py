@@ -6,11 +6,9 @@ import pytest
 import xarray as xr
 
 import hecore
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import write_mrms
 from tests.command_line import assert_refused
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)

@@ -6,16 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from db.settings import Settings
+from db.settings.installation import Settings
 from flows.sources.mrms import PRODUCTS
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import write_gfs
-from hecore.simulation.microwave_file import atms_swath_over, write_mirs
-from hecore.simulation.overpass_file import swath_over, write_dpr
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import write_gfs, write_mrms
+from hecore.simulation.swath_files import atms_swath_over, swath_over, write_dpr, write_mirs
 from tests.flows.sources import test_dpr as earthdata
 from tests.weather import HOUR, MINUTE
 
@@ -33,7 +29,8 @@ def check(hydroest, noaa, tmp_path, monkeypatch):
 
     def run(text, sources="", free_gb=500, as_json=True):
         monkeypatch.setattr(
-            "db.disk.shutil", SimpleNamespace(disk_usage=lambda _: SimpleNamespace(free=free_gb * 1e9))
+            "db.products.disk.shutil",
+            SimpleNamespace(disk_usage=lambda _: SimpleNamespace(free=free_gb * 1e9)),
         )
         (tmp_path / "hydroest.toml").write_text(f"{text}\n[sources]\nfirst_backoff_s = 0\n{sources}")
         if not as_json:

@@ -6,11 +6,10 @@ import psycopg
 import pytest
 from sqlalchemy import make_url
 
+from deploy.stack.child import Supervisor
 from deploy.stack.databases import spelled
-from deploy.stack.ownership import Notice, claim, posted
+from deploy.stack.ownership import Notice, Stack, claim, posted
 from deploy.stack.postgres import start_postgres
-from deploy.stack.stack import Stack
-from deploy.stack.supervisor import Supervisor
 from tests.command_line import assert_refused, run_hydroest
 from tests.deploy.stack.owners import new_home
 from tests.server_fixtures import run_sql

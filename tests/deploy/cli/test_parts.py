@@ -11,13 +11,11 @@ import psycopg
 import pytest
 
 from db.schema import migrate
-from deploy.stack.child import Child
+from deploy.stack.child import Child, Supervisor
 from deploy.stack.databases import spelled
-from deploy.stack.health import is_healthy
-from deploy.stack.home import Home
-from deploy.stack.ports import LOOPBACK, free_port, http_url
+from deploy.stack.home import LOOPBACK, Home, free_port, http_url
+from deploy.stack.launch import is_healthy
 from deploy.stack.prefect_api import WORK_POOL
-from deploy.stack.supervisor import Supervisor
 from tests.command_line import COMMAND, assert_refused
 from tests.server_fixtures import run_sql
 
@@ -73,7 +71,7 @@ def test_status_sees_a_paused_deployment_with_no_stack_of_its_own(hydroest, cata
 
 
 def test_the_check_passes_only_for_a_worker_on_this_host(hydroest, answers):
-    from flows import deployments
+    from flows.runtime import deployments
 
     assert deployments.WORK_POOL == WORK_POOL
     answers["/api/work_pools/filter"] = []

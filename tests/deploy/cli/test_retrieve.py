@@ -12,8 +12,7 @@ import rasterio
 from pyproj import Transformer
 
 from hecore import Quality
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.simulation.abi_file import full_disk, sector_around, write_abi
 from tests.command_line import assert_refused, run_hydroest
 
 CORE = ("--pw", 62, "--rh", 85, "--without", "el,orography,parallax,limb,clear")

@@ -9,9 +9,8 @@ from satpy.modifiers.parallax import get_parallax_corrected_lonlats
 
 from hecore import Quality
 from hecore.formats import gfs
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import global_grid, idealised_fields, write_gfs
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import global_grid, idealised_fields, write_gfs
 from tests.command_line import assert_refused
 from tests.hecore.retrieval.scenes import ORBIT_HEIGHT_M, clouds
 

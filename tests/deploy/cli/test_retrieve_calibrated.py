@@ -5,8 +5,7 @@ import pytest
 import rasterio
 
 from hecore import Quality
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around, write_abi
 from tests.command_line import assert_refused
 from tests.hecore.retrieval.scampr.made_up import LESS_WINDOW_K, calibration, fit, fitted, parameters
 from tests.hecore.retrieval.scenes import clouds

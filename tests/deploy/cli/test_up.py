@@ -17,7 +17,7 @@ import pytest
 from PIL import Image
 from prefect.workers.process import ProcessWorker
 
-from deploy.stack.ports import free_port
+from deploy.stack.home import free_port
 from tests.command_line import COMMAND, assert_refused
 from tests.deploy.cli import strangers
 from tests.weather import gfs_file, recent_slots, scan_file
@@ -143,7 +143,11 @@ def deploy_as_the_first_release_did(service):
     template = ProcessWorker.get_default_base_job_template()
     post(service, "work_pools/", {"name": "hydroest", "type": "process", "base_job_template": template})
     flow = post(service, "flows/", {"name": "hydroest-watch"})["id"]
-    fields = {"name": "watch", "entrypoint": "flows.watch.watch_products", "work_pool_name": "hydroest"}
+    fields = {
+        "name": "watch",
+        "entrypoint": "flows.housekeeping.watch.watch_products",
+        "work_pool_name": "hydroest",
+    }
     return post(service, "deployments/", {"flow_id": flow, "paused": True, **fields})["id"]
 
 

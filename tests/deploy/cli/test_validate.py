@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.overpass_file import swath_over, write_dpr
-from hecore.simulation.radar_file import write_mrms
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import write_mrms
+from hecore.simulation.swath_files import swath_over, write_dpr
 from hecore.times import iso
 from tests.command_line import assert_refused
 from tests.rate_files import at, write_rate

@@ -12,8 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from deploy.stack.home import Home
-from deploy.stack.ports import free_port
+from deploy.stack.home import Home, free_port
 
 SERVE = """
 from contextlib import suppress

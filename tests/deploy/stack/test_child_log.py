@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from deploy.stack.child_log import copy_to_log
+from deploy.stack.child import copy_to_log
 
 FULL = Path("/dev/full")
 

@@ -2,11 +2,10 @@ from uuid import uuid4
 
 import pytest
 
-from db.settings import Settings
-from deploy.stack.databases import open_catalogue, prefect_database_url, spelled
+from db.settings.installation import Settings
+from deploy.stack.child import Supervisor
+from deploy.stack.databases import open_catalogue, prefect_database_url, reader_url, spelled
 from deploy.stack.home import Home
-from deploy.stack.readers import reader_url
-from deploy.stack.supervisor import Supervisor
 from tests.server_fixtures import run_sql
 
 

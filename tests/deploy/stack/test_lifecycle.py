@@ -10,13 +10,13 @@ from sqlalchemy import func, select
 
 from db.connection import catalogue
 from db.errors import SetupError
-from db.settings import Settings
+from db.settings.installation import Settings
 from db.tables import Product
 from deploy.stack import joined_or_started, running, started
+from deploy.stack.child import Supervisor
 from deploy.stack.databases import open_catalogue
-from deploy.stack.health import is_healthy
-from deploy.stack.ports import free_port, http_url
-from deploy.stack.supervisor import Supervisor
+from deploy.stack.home import free_port, http_url
+from deploy.stack.launch import is_healthy
 from tests.deploy.stack.owners import ONE_JOB, alive, new_home, owner_of, wait_for
 from tests.server_fixtures import run_sql
 

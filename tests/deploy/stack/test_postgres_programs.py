@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from db.errors import SetupError
-from deploy.stack import postgres_programs
-from deploy.stack.ports import free_port, http_url
-from deploy.stack.postgres_programs import postgres_binaries, present_binaries
+from deploy.stack import postgres
+from deploy.stack.home import free_port, http_url
+from deploy.stack.postgres import postgres_binaries, present_binaries
 
 FETCHED = "postgresql-18.6"
 COPY = """
@@ -37,7 +37,7 @@ def stand_in(prefix, version="18.6", extension="pg_trgm"):
 def bare_machine(tmp_path, monkeypatch):
     (tmp_path / "venv").mkdir()
     monkeypatch.setattr(sys, "prefix", str(tmp_path / "venv"))
-    monkeypatch.setattr(postgres_programs, "PACKAGED", ())
+    monkeypatch.setattr(postgres, "PACKAGED", ())
     monkeypatch.setenv("PATH", str(tmp_path / "empty"))
     monkeypatch.setenv("HYDROEST_HOME", str(tmp_path / "home"))
 
@@ -46,7 +46,7 @@ def bare_machine(tmp_path, monkeypatch):
 def fetches(tmp_path, monkeypatch):
     source, calls = stand_in(tmp_path / "channel").parent, tmp_path / "calls"
     calls.touch()
-    monkeypatch.setattr(postgres_programs, "INSTALLER", [sys.executable, "-c", COPY, source, calls])
+    monkeypatch.setattr(postgres, "INSTALLER", [sys.executable, "-c", COPY, source, calls])
     return lambda: len(calls.read_text().split())
 
 
@@ -60,7 +60,7 @@ def test_an_installed_one_serves_if_it_has_the_version_and_the_extension(tmp_pat
     monkeypatch.setenv("PATH", ":".join(map(str, unfit)))
     assert present_binaries() is None
     packaged = stand_in(tmp_path / "packaged", "18.1 (Debian 18.1-1)")
-    monkeypatch.setattr(postgres_programs, "PACKAGED", (str(packaged),))
+    monkeypatch.setattr(postgres, "PACKAGED", (str(packaged),))
     assert postgres_binaries() == packaged
     (unfit[0] / "postgres").unlink()
     (unfit[0] / "postgres").symlink_to(stand_in(tmp_path / "linked") / "postgres")

@@ -2,7 +2,7 @@ import pytest
 
 from db.errors import SetupError
 from deploy.stack.home import Home
-from deploy.stack.prefect_login import prefect_login, where_to_find_login
+from deploy.stack.prefect_api import prefect_login, where_to_find_login
 
 
 @pytest.fixture

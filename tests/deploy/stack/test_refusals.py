@@ -4,7 +4,7 @@ import pytest
 
 from db.errors import SetupError
 from deploy.stack import running, started
-from deploy.stack.ports import LOOPBACK, free_port
+from deploy.stack.home import LOOPBACK, free_port
 
 
 @pytest.fixture(autouse=True)

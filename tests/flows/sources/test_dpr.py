@@ -12,7 +12,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from db.source_settings import SourceSettings
+from db.settings.sources import SourceSettings
 from flows.sources.bucket import SourceError
 from flows.sources.dpr import DprArchive, login_problem
 

@@ -8,7 +8,7 @@ from flows.sources.bucket import SourceError
 from flows.sources.gfs import GfsArchive
 from hecore.formats.gfs import REQUIRED, aloft, gfs_steps
 from hecore.formats.grib import list_fields
-from hecore.simulation.gfs_file import global_grid, idealised_fields, write_gfs
+from hecore.simulation.grib_files import global_grid, idealised_fields, write_gfs
 from tests.noaa_buckets import index_of
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)

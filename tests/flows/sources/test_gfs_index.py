@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.sources.gfs_index import merged, parse_index, select
+from flows.sources.gfs import merged, parse_index, select
 from hecore.errors import InputError
 from hecore.formats.gfs import PW, USED
 

@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 
 from db.errors import SetupError
 from flows.sources.bucket import SourceError
-from flows.sources.goes import GoesArchive
-from flows.sources.goes_names import scan_file
+from flows.sources.goes import GoesArchive, scan_file
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)
 SECOND, MINUTE, HOUR = timedelta(seconds=1), timedelta(minutes=1), timedelta(hours=1)

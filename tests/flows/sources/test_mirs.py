@@ -4,12 +4,12 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from pydantic import ValidationError
 
-from db.source_settings import SourceSettings
+from db.settings.sources import SourceSettings
 from flows.sources.bucket import SourceError, Unreachable
-from flows.sources.fetching import fetch_all
+from flows.sources.folders import fetch_all
 from flows.sources.mirs import MirsArchive, parse_name
 from hecore.formats.rain_files import open_rain
-from hecore.simulation.microwave_file import atms_swath_over, write_mirs
+from hecore.simulation.swath_files import atms_swath_over, write_mirs
 
 MIDNIGHT, SECOND = datetime(2026, 1, 1, tzinfo=UTC), timedelta(seconds=1)
 

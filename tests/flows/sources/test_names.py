@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.sources import dpr, mrms, peer
+from flows.sources import dpr, mrms, noaa_rate
 from flows.sources.bucket import Stored
-from flows.sources.goes_names import stamp_time
+from flows.sources.goes import stamp_time
 
 TIMES = st.integers(10**9, 4 * 10**9).map(lambda seconds: datetime.fromtimestamp(seconds, UTC))
 SLIPS = st.tuples(st.integers(0, 13), st.sampled_from("0123456789x٣"))
@@ -35,15 +35,15 @@ def test_an_mrms_total_ends_at_its_stamp(end, slip, form):
 @given(TIMES, SLIPS, st.booleans())
 def test_noaas_rate_starts_at_its_stamp(start, slip, is_blend):
     head, form, pattern, time_of = (
-        ("RRQPE-INST-GLB-5_v1r1_blend", "%Y%m%d%H%M%S0", peer._BLEND, peer._calendar_time)
+        ("RRQPE-INST-GLB-5_v1r1_blend", "%Y%m%d%H%M%S0", noaa_rate._BLEND, noaa_rate._calendar_time)
         if is_blend
-        else ("OR_ABI-L2-RRQPEF-M6_G19", "%Y%j%H%M%S0", peer._RRQPE, stamp_time)
+        else ("OR_ABI-L2-RRQPEF-M6_G19", "%Y%j%H%M%S0", noaa_rate._RRQPE, stamp_time)
     )
     stamp, later = f"{start:{form}}", f"{start + timedelta(minutes=9):{form}}"
 
     def starts(stamp):
         listing = {f"s3://b/{head}_s{stamp}_e{later}_c{later}.nc": STORED}
-        return [each.file.start for each in peer._editions(listing, pattern, time_of)]
+        return [each.file.start for each in noaa_rate._editions(listing, pattern, time_of)]
 
     assert starts(stamp) == [start]
     for time in starts(slipped(stamp, slip)):

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from flows.sources.bucket import SourceError
-from flows.sources.peer import PeerArchive
+from flows.sources.noaa_rate import PeerArchive
 
 MINUTE = timedelta(minutes=1)
 

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 from pydantic import ValidationError
 
-from db.source_settings import SourceSettings
+from db.settings.sources import SourceSettings
 
 
 def test_with_no_endpoint_the_buckets_are_on_aws():

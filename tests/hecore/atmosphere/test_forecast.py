@@ -5,16 +5,14 @@ import numpy as np
 import pytest
 
 import hecore
-from hecore.atmosphere.forecast import best_first, covers, with_forecast
+from hecore.atmosphere.nwp import best_first, covers, with_forecast
 from hecore.errors import InputWarning
 from hecore.formats import gfs
 from hecore.formats.gfs import gfs_steps
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import global_grid
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import global_grid
 from tests.command_line import assert_refused
 from tests.gfs_files import CARIBBEAN, CYCLE, GLOBAL, POLAND, small_gfs
 

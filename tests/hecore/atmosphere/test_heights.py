@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from hecore.atmosphere.environment import environment_of, read_profiles
-from hecore.atmosphere.heights import (
+from hecore.atmosphere.soundings import (
     ISOTHERMS_K,
     isotherm_heights,
     level_heights,
+    saturation_hpa,
     standard_altitude_m,
     standard_height_m,
 )
-from hecore.atmosphere.parcel import saturation_hpa
 from hecore.formats.gfs import ISOBARIC
 from hecore.formats.grib import list_fields
 from tests.gfs_files import REAL, real_step

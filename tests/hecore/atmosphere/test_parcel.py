@@ -5,7 +5,7 @@ import pytest
 from metpy.units import units
 
 from hecore.atmosphere.environment import environment_of, read_profiles
-from hecore.atmosphere.parcel import ascent, equilibrium_level_k, most_unstable, saturation_hpa
+from hecore.atmosphere.soundings import ascent, equilibrium_level_k, most_unstable, saturation_hpa
 from hecore.formats.grib import list_fields
 from tests.gfs_files import GLOBAL, POLAND, real_step
 from tests.metpy_columns import column_of, dewpoint_of, metpy_ascent

@@ -6,16 +6,14 @@ from metpy.units import units
 import hecore
 from hecore.atmosphere import environment
 from hecore.atmosphere.environment import environment_of, read_profiles
-from hecore.atmosphere.stability import stability_k_m
+from hecore.atmosphere.soundings import stability_k_m
 from hecore.atmosphere.terrain import Terrain
 from hecore.formats import gfs
 from hecore.formats.gfs import gfs_steps
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import KM_PER_DEGREE
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.gfs_file import idealised_fields, write_gfs
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import sector_around, write_abi
+from hecore.simulation.grib_files import idealised_fields, write_gfs
 from tests.gfs_files import CARIBBEAN, CYCLE, GLOBAL, POLAND, real_step
 from tests.metpy_columns import column_of
 

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from pydantic import ValidationError
 
 import hecore
-from hecore.calibration.regional import METHOD
+from hecore.algorithms.regional.estimate import makers_of
+from hecore.algorithms.regional.method import METHOD
+from hecore.algorithms.regional.parameters import ProbabilityTable, RegionalParameters
 from hecore.calibration.sample_checks import as_sample
 from hecore.calibration.scenes import sample_of_scene
-from hecore.retrieval.regional.columns import makers_of
-from hecore.retrieval.regional.parameters import ProbabilityTable, RegionalParameters
 from hecore.retrieval.retrieve import observed
 
 SHAPE = (80, 100)

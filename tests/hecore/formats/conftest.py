@@ -5,8 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around, write_abi
 
 
 @pytest.fixture

@@ -6,8 +6,7 @@ import xarray as xr
 
 import hecore
 from hecore.errors import FileError
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around, write_abi
 from tests.storm_files import visible_file
 
 NOON = datetime(2025, 9, 15, 16, tzinfo=UTC)

@@ -6,7 +6,7 @@ import pytest
 
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.rain_files import open_rain
-from hecore.simulation.overpass_file import swath_over, write_dpr
+from hecore.simulation.swath_files import swath_over, write_dpr
 from hecore.times import iso
 
 START = datetime(2025, 12, 31, 23, 59, 58, tzinfo=UTC)

@@ -6,7 +6,7 @@ from hecore.errors import FileError
 from hecore.formats.elevation import global_elevation, read_elevation
 from hecore.formats.gfs import SURFACE_HEIGHT
 from hecore.geometry.box import Box
-from hecore.geometry.interpolation import bilinear
+from hecore.geometry.coordinates import bilinear
 from tests.dem_files import OCEAN, write_dem
 from tests.gfs_files import GLOBAL, real_step
 

@@ -8,10 +8,9 @@ from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats import gfs
 from hecore.formats.gfs import aloft, gfs_steps
 from hecore.formats.grib import list_fields
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.geometry.interpolation import bilinear
-from hecore.simulation.grib_file import grib_message
+from hecore.geometry.coordinates import bilinear
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import grib_message
 from hecore.times import iso
 from tests.gfs_files import CARIBBEAN, CYCLE, GLOBAL, POLAND, POLAND_LATER, real_step, small_gfs
 

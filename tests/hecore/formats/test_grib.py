@@ -7,10 +7,9 @@ from affine import Affine
 
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.grib import list_fields
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.geometry.interpolation import bilinear
-from hecore.simulation.grib_file import grib_message
+from hecore.geometry.coordinates import bilinear
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import grib_message
 from tests.gfs_files import CYCLE, GLOBAL, POLAND, one_message
 
 GRID = LatLonGrid(Axis(12, -1, 3), Axis(20, 1, 4))

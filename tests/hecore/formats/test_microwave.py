@@ -11,8 +11,8 @@ from hecore.errors import FileError
 from hecore.formats.rain import Standing
 from hecore.formats.rain_files import open_rain
 from hecore.inspection import inspect
-from hecore.simulation.microwave_file import atms_swath_over, write_mirs
-from hecore.survey import survey_folder
+from hecore.processing.survey import survey_folder
+from hecore.simulation.swath_files import atms_swath_over, write_mirs
 from hecore.times import iso
 
 BEFORE_MIDNIGHT = datetime(2025, 12, 31, 23, 59, 50, tzinfo=UTC)

@@ -8,12 +8,11 @@ import rasterio
 from rasterio.transform import xy
 
 from hecore.errors import FileError, OtherKindOfFile
-from hecore.formats.grib import octets
+from hecore.formats import grib
 from hecore.formats.mrms import read_quality_index
 from hecore.formats.rain_files import open_rain
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.radar_file import write_mrms
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.grib_files import write_mrms
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)
 GRID = LatLonGrid(Axis(18.015, -0.01, 2), Axis(-66.995, 0.01, 3))
@@ -126,7 +125,7 @@ def test_a_damaged_file_fails_and_is_not_skipped(real_data, tmp_path, damage):
 
 
 def test_inflation_is_bounded(tmp_path, monkeypatch):
-    monkeypatch.setattr(octets, "MAX_INFLATED_BYTES", 2**20)
+    monkeypatch.setattr(grib, "MAX_INFLATED_BYTES", 2**20)
     (path := tmp_path / "large.gz").write_bytes(gzip.compress(b"GRIB" + bytes(2**21)))
     with pytest.raises(FileError, match="over 1 MiB"):
         open_rain(path)

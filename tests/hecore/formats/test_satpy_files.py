@@ -11,8 +11,8 @@ import satpy
 from xarray.backends.file_manager import FILE_CACHE
 
 import hecore
+from hecore.formats.satpy_files import loaded
 from hecore.formats.satpy_names import named
-from hecore.formats.satpy_reading import loaded
 from hecore.simulation.hsd_file import write_hsd
 from tests import other_imagers as simulated
 from tests.command_line import assert_refused
@@ -198,6 +198,6 @@ def test_a_netcdf_file_that_declares_a_huge_image_is_refused(hydroest, tmp_path)
 
 
 def test_without_satpy_one_line_says_what_to_install(hydroest, small, tmp_path, monkeypatch):
-    monkeypatch.setattr("hecore.formats.satpy_reading.find_spec", lambda name: None)
+    monkeypatch.setattr("hecore.formats.satpy_files.find_spec", lambda name: None)
     result = hydroest("retrieve", *small, "--out", tmp_path / "rate.tif")
     assert_refused(result, small[0], "pip install 'hydro-estimator[satpy]'")

@@ -11,9 +11,9 @@ from pyresample import create_area_def
 from satpy.area import get_area_def
 
 import hecore
-from hecore.formats.imagers import IMAGERS
+from hecore.formats.image import IMAGERS
 from hecore.geometry.coordinates import scene_grid
-from hecore.geometry.parallax import parallax_shifts
+from hecore.retrieval.adjustments.parallax import parallax_shifts
 from hecore.retrieval.calibration import FittedOn
 from tests.other_imagers import SLOT
 

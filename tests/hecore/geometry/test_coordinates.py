@@ -3,11 +3,10 @@ import pyproj
 import pytest
 import xarray as xr
 
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import coordinates_of, grid_of, pixels_in
-from hecore.geometry.grids import LatLonGrid
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.simulation.abi_file import full_disk, sector_around
 
 DEGREES = LatLonGrid(Axis(9.5, -1.0, 10), Axis(0.5, 1.0, 20))
 PACIFIC = sector_around(30, -137, (1500, 2500), -137)

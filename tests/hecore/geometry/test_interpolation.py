@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from hecore.geometry.axis import Axis
-from hecore.geometry.grids import FixedGrid, LatLonGrid
-from hecore.geometry.interpolation import Nodes, bilinear
-from hecore.simulation.sectors import sector_around
+from hecore.geometry.coordinates import Nodes, bilinear
+from hecore.geometry.grids import Axis, FixedGrid, LatLonGrid
+from hecore.simulation.abi_file import sector_around
 
 
 def wave(lat, lon):

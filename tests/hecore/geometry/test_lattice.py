@@ -8,13 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hecore.formats.imagery import list_images
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.geometry.lattice import lattice_over, onto_lattice
 from hecore.quality import Quality
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.simulation.abi_file import full_disk, sector_around, write_abi
 
 HEIGHT_M, PIXEL_RAD, FIRST_RAD = 35786023.0, 56e-6, 0.151844
 START = datetime(2025, 9, 15, 18, tzinfo=UTC)

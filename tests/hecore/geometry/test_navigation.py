@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hecore.geometry import navigation
 from hecore.geometry.navigation import Projection
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around
 
 HEIGHT_M = 35786023.0
 VIEWS = [Projection(-75.0), Projection(-137.0), Projection(140.7, sweeps_x=False)]

@@ -3,8 +3,8 @@ import pytest
 from pyproj import Geod, Transformer
 from satpy.modifiers.parallax import get_parallax_corrected_lonlats
 
-from hecore.geometry.parallax import parallax_shifts
-from hecore.simulation.sectors import full_disk
+from hecore.retrieval.adjustments.parallax import parallax_shifts
+from hecore.simulation.abi_file import full_disk
 from tests.hecore.retrieval.scenes import ORBIT_HEIGHT_M, seen_at
 
 

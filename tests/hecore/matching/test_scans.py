@@ -8,14 +8,12 @@ from hecore.formats.imagery import Scan, list_images
 from hecore.formats.mrms import read_quality_index
 from hecore.formats.rain import Footprints, RainSwath, Standing
 from hecore.formats.rain_files import open_rain
-from hecore.geometry.axis import Axis
 from hecore.geometry.box import Box
-from hecore.geometry.grids import LatLonGrid
+from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.matching import averaging
 from hecore.matching.scans import match_scan
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.radar_file import write_mrms
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.simulation.abi_file import full_disk, sector_around, write_abi
+from hecore.simulation.grib_files import write_mrms
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)
 SECTOR = sector_around(18, -66, (100, 100))

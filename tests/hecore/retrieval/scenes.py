@@ -11,7 +11,7 @@ from hecore.retrieval.adjustments.imagery import correct_imagery
 from hecore.retrieval.adjustments.parameters import AdjustmentParameters
 from hecore.retrieval.observation import Observation
 from hecore.retrieval.screening import screened
-from hecore.simulation.sectors import sector_around
+from hecore.simulation.abi_file import sector_around
 
 DIMS = ("y", "x")
 GEOS = "+proj=geos +lon_0=-75 +h=35786023 +ellps=GRS80 +sweep=x"

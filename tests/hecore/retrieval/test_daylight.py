@@ -11,10 +11,10 @@ import hecore
 from hecore.atmosphere.sunlight import shortwave_albedo, sun_cosine, sun_distance_au
 from hecore.errors import InputError
 from hecore.formats.imagery import list_images
+from hecore.processing.scene import scene_of
 from hecore.retrieval import daylight
 from hecore.retrieval.observation import Observation
 from hecore.retrieval.screening import other_bands
-from hecore.scene import scene_of
 
 RIVER, CLEAR = "goes/g17-meso-20191201-atmospheric-river", "goes/g17-meso-20191027-clear"
 

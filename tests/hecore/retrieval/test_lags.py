@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
-from hecore.calibration.series import with_earlier
+from hecore.algorithms.table import algorithm_named
+from hecore.calibration.scenes import with_earlier
 from hecore.errors import InputError, InputWarning
-from hecore.retrieval.algorithms import algorithm_named
 from hecore.retrieval.lags import lagged, step_minutes
 from hecore.retrieval.retrieve import observed
 

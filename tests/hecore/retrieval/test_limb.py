@@ -4,9 +4,9 @@ from pyorbital.orbital import get_observer_look
 
 import hecore
 from hecore import Quality
-from hecore.retrieval.adjustments.limb import limb_corrected_k
+from hecore.retrieval.adjustments.imagery import limb_corrected_k
 from hecore.retrieval.adjustments.parameters import AdjustmentParameters
-from hecore.simulation.sectors import full_disk
+from hecore.simulation.abi_file import full_disk
 from tests.hecore.retrieval.scenes import corrected, scene_of, seen_at
 
 

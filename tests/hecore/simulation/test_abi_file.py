@@ -6,8 +6,7 @@ import pytest
 import satpy
 
 from hecore.formats.imagery import list_images
-from hecore.simulation.abi_file import write_abi
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.simulation.abi_file import full_disk, sector_around, write_abi
 
 START = datetime(2018, 10, 9, 20, 19, 28, 200_000, tzinfo=UTC)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hecore
-from hecore.simulation.bands import bands_from_window
+from hecore.simulation.storm import bands_from_window
 
 
 def test_differences_from_band_13_are_those_of_a_real_storm(real_data):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hecore.simulation.sectors import full_disk, sector_around
+from hecore.simulation.abi_file import full_disk, sector_around
 
 
 def test_the_full_disk_has_noaas_scan_angles(real_data):

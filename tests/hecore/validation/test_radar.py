@@ -5,8 +5,7 @@ import pytest
 
 from hecore.errors import FileError
 from hecore.formats.rain_files import open_rain
-from hecore.validation.radar import gauge_adjusted, masked_by_quality
-from hecore.validation.references import references_for
+from hecore.validation.references import gauge_adjusted, masked_by_quality, references_for
 from tests.hecore.validation.rains import grid, total
 
 

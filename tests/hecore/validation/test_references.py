@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hecore.formats.rain_files import open_rain
-from hecore.simulation.microwave_file import SCAN_INTERVAL, atms_swath_over, write_mirs
+from hecore.simulation.swath_files import ATMS_SCAN_INTERVAL, atms_swath_over, write_mirs
 from hecore.validation.references import references_for
 from tests.hecore.validation.rains import grid, scored
 from tests.rate_files import NOON, at
@@ -14,7 +14,7 @@ ESTIMATE = grid(np.full((100, 100), 3), -75, 5, 0.1)
 @pytest.fixture
 def lines(tmp_path):
     def written(first, last, rate_mm_h=2, **options):
-        start, places = NOON + first * SCAN_INTERVAL, (LAT[first:last], LON[first:last])
+        start, places = NOON + first * ATMS_SCAN_INTERVAL, (LAT[first:last], LON[first:last])
         return open_rain(write_mirs(tmp_path, rate_mm_h, *places, start, simulated=False, **options))
 
     return written

@@ -9,9 +9,9 @@ from typer.main import get_command
 
 from db.status import Status
 from deploy.cli import app
+from hecore.algorithms.table import ALGORITHMS
 from hecore.calibration.methods import METHODS
-from hecore.retrieval.algorithms import ALGORITHMS
-from hecore.retrieval.switches import ADJUSTMENTS
+from hecore.retrieval.retrieve import ADJUSTMENTS
 from hecore.times import iso
 from tests.catalogue_rows import record_stand_in_calibration
 from tests.rate_files import NOON, at

@@ -8,11 +8,11 @@ from django.urls import URLPattern
 from prometheus_client.parser import text_string_to_metric_families
 
 import portal.wsgi  # noqa: F401  (it sets Django up)
-from portal.map_address import MapAddress
 from portal.skill.filters import Filters
-from portal.skill.sheets import COLUMNS
+from portal.skill.tables import COLUMNS
 from portal.urls import urlpatterns
 from portal.views.downloads_page import PARAMETERS
+from portal.views.map_page import MapAddress
 from tests.portal.products import NOON, Publisher
 from tests.release.interface.listing import entry
 from tests.release.interface.shapes import given, keys, taken

@@ -5,8 +5,9 @@ from importlib import import_module
 
 from pydantic_settings import BaseSettings
 
-from db.configuration import Configuration
-from flows import deployments, watch
+from db.settings.configuration import Configuration
+from flows.housekeeping import watch
+from flows.runtime import deployments
 from tests.release.installations import CHECKOUT, PACKAGES
 from tests.release.interface.listing import REQUIRED, default, entry
 from tests.release.interface.shapes import taken

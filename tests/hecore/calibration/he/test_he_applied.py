@@ -6,12 +6,12 @@ from scipy.ndimage import gaussian_filter
 import hecore
 from benchmarks.skill.holding_out import held_out_rates
 from benchmarks.skill.samples import SAMPLES
-from hecore.calibration.he import METHOD
+from hecore.algorithms.hydro_estimator.method import METHOD
 from hecore.calibration.scenes import sample_of_scene
 from hecore.calibration.skill import skill_of
 from hecore.errors import InputWarning
 from hecore.quality import Quality
-from hecore.retrieval.moisture import with_climatology
+from hecore.retrieval.screening import with_climatology
 
 DEFAULTS = hecore.HydroEstimatorParameters()
 DIMS = ("y", "x")

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 import hecore
 from benchmarks.samples import he as planted
-from hecore.calibration.he import METHOD
-from hecore.calibration.he.keeping import keep
+from hecore.algorithms.hydro_estimator.method import METHOD
+from hecore.algorithms.hydro_estimator.training_sample import keep
 from hecore.errors import FileError, InputError
 
 DEFAULTS = hecore.HydroEstimatorParameters()

@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 import hecore
-from hecore.retrieval.adjustments.limb_table import LimbTable
-from hecore.retrieval.adjustments.parameters import AdjustmentParameters
+from hecore.retrieval.adjustments.parameters import AdjustmentParameters, LimbTable
 from hecore.retrieval.retrieve import observed
 from tests.command_line import assert_refused
 from tests.limb_files import T_K, measured_k, planted_k, scan_pair
@@ -134,7 +133,7 @@ def test_the_command_fits_a_bare_csv_and_its_file_serves_other_algorithms(hydroe
 
 
 def test_a_table_of_pairs_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("hecore.calibration.limb.pairs.LARGEST_BYTES", 1000)
+    monkeypatch.setattr("hecore.calibration.limb.fitting.LARGEST_BYTES", 1000)
     paired(500).to_csv(tmp_path / "pairs.csv", index=False)
     with pytest.raises(hecore.InputError, match=r"pairs\.csv: .* split it"):
         hecore.calibrate("limb", tmp_path / "pairs.csv")

@@ -9,8 +9,8 @@ import xarray as xr
 from affine import Affine
 from scipy import ndimage
 
-from hecore.calibration.holding_out import split_by_time
-from hecore.calibration.radar.blockage import find_blockage
+from hecore.calibration.fitting import split_by_time
+from hecore.calibration.radar.corrections import find_blockage
 from hecore.calibration.radar.gauge_adjustment import fit_adjustment
 from hecore.calibration.radar.stage import RadarOptions, corrected_references
 from hecore.calibration.sample import read_sample
@@ -20,7 +20,7 @@ from hecore.formats.radar_grid import read_radar
 from hecore.formats.rain_files import open_rain
 from hecore.geometry.cells import Cells
 from hecore.retrieval.reflectivity import STANDARD, TROPICAL, dbz_of, rate_mm_h, relation_named
-from hecore.simulation.radar_file import write_mrms
+from hecore.simulation.grib_files import write_mrms
 from tests.radar_files import AZIMUTH, OWN, SITE, dbz, gauge_csv, radar_netcdf
 
 START, MINUTE = datetime(2025, 9, 15, 18, tzinfo=UTC), timedelta(minutes=1)

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from hecore.calibration.scampr import METHOD
+from hecore.algorithms.scampr.method import METHOD
+from hecore.algorithms.scampr.parameters import ScamprParameters
 from hecore.errors import InputError
-from hecore.retrieval.scampr.parameters import ScamprParameters
 
 DEFAULTS = ScamprParameters()
 UNTYPED = ScamprParameters(by_cloud_type=False)

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hecore.calibration.scampr.keeping import keep
-from hecore.retrieval.scampr.parameters import ScamprParameters
+from hecore.algorithms.scampr.parameters import ScamprParameters
+from hecore.algorithms.scampr.training_sample import keep
 
 NOW = pd.Timestamp("2024-06-01", tz="UTC")
 

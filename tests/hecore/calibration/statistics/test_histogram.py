@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hecore.calibration.statistics.histogram import matching_table
+from hecore.calibration.distributions import matching_table
 
 
 def test_a_normal_takes_a_lognormals_quantiles_and_volume():

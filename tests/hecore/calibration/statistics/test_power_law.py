@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hecore.calibration.statistics.power_law import fit_power_law
+from hecore.calibration.regression import fit_power_law
 
 
 @pytest.mark.parametrize(("alpha", "beta", "gamma"), [(900, -1.5, -180), (0.002, 2, -150)])

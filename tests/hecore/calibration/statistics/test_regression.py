@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from hecore.calibration.statistics.discriminant import ranked_discriminants
-from hecore.calibration.statistics.regression import Moments, forward_stepwise
+from hecore.calibration.regression import Moments, forward_stepwise, ranked_discriminants
 
 
 def noise(rows=6, columns=4000):

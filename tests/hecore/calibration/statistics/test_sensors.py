@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hecore.calibration.statistics.sensors import matched_to_one
+from hecore.calibration.distributions import matched_to_one
 
 
 def overpasses(*passes):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hecore.calibration.statistics.threshold import best_threshold
+from hecore.calibration.distributions import best_threshold
 
 
 def heidke(forecast, observed):

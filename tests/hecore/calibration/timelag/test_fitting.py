@@ -8,9 +8,10 @@ from scipy.signal import lfilter
 
 import hecore
 from benchmarks.samples.timelag import simulated_piece
-from hecore.calibration.timelag import METHOD, matches
+from hecore.algorithms.timelag import training_sample
+from hecore.algorithms.timelag.method import METHOD
+from hecore.algorithms.timelag.parameters import TimelagParameters
 from hecore.errors import InputError
-from hecore.retrieval.timelag.parameters import TimelagParameters
 
 ROWS = 12_000
 
@@ -174,7 +175,7 @@ def test_an_unfit_sample_gets_a_reason(changes, reason):
 
 
 def test_rows_are_kept_evenly_from_every_piece(monkeypatch):
-    monkeypatch.setattr(matches, "MOST_KEPT", 3000)
+    monkeypatch.setattr(training_sample, "MOST_KEPT", 3000)
     kept = METHOD.keep(
         (simulated_piece(2500, seed).assign(piece=seed) for seed in range(4)), TimelagParameters()
     )

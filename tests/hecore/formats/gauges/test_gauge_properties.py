@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hecore.errors import FileError
 from hecore.formats.gauges import read_gauges
-from hecore.formats.gauges.dates import parse_stamp
+from hecore.formats.gauges.clocks import parse_stamp
 
 DAYS = {
     "%Y-%m-%d": "ymd",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hecore.algorithms.scampr.parameters import Equation, FittedClass, RainFit, ScamprParameters, Term
 from hecore.retrieval.calibration import Calibration, FittedOn
-from hecore.retrieval.scampr.parameters import Equation, FittedClass, RainFit, ScamprParameters, Term
 from tests.hecore.retrieval.scenes import scene_of
 
 LESS_WINDOW_K = {"C08": -6, "C10": -2, "C11": 1, "C14": 0, "C15": -1}

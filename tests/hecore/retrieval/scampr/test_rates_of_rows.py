@@ -2,10 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hecore.algorithms.scampr.estimate import rates_of
+from hecore.algorithms.scampr.parameters import CLOUD_TYPES, PowerLaw, cloud_types, predictors
 from hecore.retrieval.parameters import Curve
-from hecore.retrieval.scampr.parameters import PowerLaw
-from hecore.retrieval.scampr.predictors import CLOUD_TYPES, cloud_types, predictors
-from hecore.retrieval.scampr.rates import rates_of
 from tests.hecore.retrieval.scampr.made_up import fit, fitted, parameters
 
 

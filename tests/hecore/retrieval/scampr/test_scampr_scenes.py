@@ -4,9 +4,9 @@ from scipy import ndimage
 
 import hecore
 from hecore import InputError, InputWarning, Quality
+from hecore.algorithms.scampr.estimate import rates_of
+from hecore.algorithms.scampr.images import columns
 from hecore.retrieval.retrieve import observed
-from hecore.retrieval.scampr.columns import columns
-from hecore.retrieval.scampr.rates import rates_of
 from tests.hecore.retrieval.scampr.made_up import (
     LESS_WINDOW_K,
     calibration,

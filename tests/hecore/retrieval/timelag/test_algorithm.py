@@ -9,14 +9,12 @@ from pydantic import ValidationError
 from scipy.ndimage import gaussian_filter
 
 import hecore
+from hecore.algorithms.timelag.estimate import columns
+from hecore.algorithms.timelag.method import METHOD
+from hecore.algorithms.timelag.parameters import Axis, Errors, Projection, Response, TimelagParameters
 from hecore.calibration.scenes import sample_of_scene
-from hecore.calibration.timelag import METHOD
 from hecore.quality import Quality
 from hecore.retrieval.retrieve import observed
-from hecore.retrieval.timelag.equations import Errors, Response
-from hecore.retrieval.timelag.images import columns
-from hecore.retrieval.timelag.parameters import TimelagParameters
-from hecore.retrieval.timelag.projection import Axis, Projection
 
 SIZE, DRIFT, INNER = 96, 3, np.s_[12:-12, 12:-12]
 

@@ -1,4 +1,4 @@
-// Writes the view into the address. The server reads it back: see portal/map_address.py.
+// Writes the view into the address. The server reads it back: see portal/views/map_page.py.
 
 import { seriesQuery } from "./catalogue.js";
 import { DEFAULTS } from "./view.js";

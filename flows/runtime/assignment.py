@@ -1,0 +1,93 @@
+"""A domain, described so that any machine can work on it, and the sources that a process opens for that."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+from uuid import UUID, uuid4
+
+from db.settings.configuration import Configuration, Domain
+from db.store import product_store
+from flows.domains import require_in_view
+from flows.housekeeping.capacity import cache_gb
+from flows.runtime.inputs import InputFile
+from flows.runtime.workers import THIS_PROCESS, Workers
+from flows.sources.cache import DownloadCache
+from flows.sources.imagery import ScanArchive, scan_archive
+from flows.sources.nwp import ScanForecasts, download_cache
+
+
+class Terrain(NamedTuple):
+    """A domain's DEM. With a `store_key`, the run has lent it to workers that lack the file."""
+
+    file: InputFile
+    sha256: str
+    store_key: str | None
+
+
+class Sources(NamedTuple):
+    cache: DownloadCache
+    imagery: ScanArchive
+    forecasts: ScanForecasts
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """For one run. Its `configuration` holds only the sources, because the rest may hold secrets."""
+
+    name: str
+    domain: Domain = field(compare=False)
+    configuration: Configuration = field(compare=False)
+    terrain: Terrain | None
+    live: bool
+    id: UUID = field(default_factory=uuid4)
+
+    @classmethod
+    def of(
+        cls,
+        configuration: Configuration,
+        name: str,
+        domain: Domain,
+        *,
+        live: bool,
+        workers: Workers = THIS_PROCESS,
+    ) -> "Assignment":
+        require_in_view(domain)
+        terrain = None
+        if domain.dem is not None:
+            file = InputFile.local(domain.dem)
+            terrain = Terrain(file, file.sha256(), workers.lend(domain.dem))
+        # The cache is shared, so its size depends on all the domains, which are not passed on.
+        sources = configuration.sources.model_copy(update={"cache_gb": cache_gb(configuration)})
+        return cls(name, domain, Configuration.model_construct(sources=sources), terrain, live)
+
+    @property
+    def sources(self) -> Sources:
+        return _opened(self)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """Those that change a rate or a match. A DEM counts by its contents."""
+        box = self.domain.model_dump(mode="json")["box"]
+        return {"box": box, "dem": self.terrain and self.terrain.sha256}
+
+    def dem(self) -> InputFile | None:
+        """On this machine, under the name that the lineage knows it by."""
+        if self.terrain is None:
+            return None
+        file, sha256, store_key = self.terrain
+        if store_key is None:
+            return file
+        cache, name = self.sources.cache, f"{sha256}.tif"
+        if cache.get(name) is None:
+            with cache.adding(name) as draft, draft.open("wb") as copy:
+                copy.writelines(product_store().chunks(store_key))
+        return InputFile(path=cache.folder / name, uri=file.uri)
+
+
+@lru_cache(maxsize=4)
+def _opened(assignment: Assignment) -> Sources:
+    """Once in each process, so that a run's steps share connections, and what they know of GFS."""
+    configuration = assignment.configuration
+    cache = download_cache(configuration)
+    forecasts = ScanForecasts(configuration, live=assignment.live)
+    return Sources(cache, scan_archive(assignment.domain, configuration.sources, cache), forecasts)

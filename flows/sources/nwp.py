@@ -1,0 +1,122 @@
+"""Keep the GFS steps that scans will need at hand."""
+
+from datetime import UTC, datetime
+
+from prefect import flow, get_run_logger
+from prefect.states import State
+
+from db.connection import catalogue
+from db.ledger import record_check
+from db.settings.configuration import Configuration, load_configuration
+from db.settings.installation import Settings
+from db.status import GFS_SOURCE
+from flows.housekeeping.capacity import cache_gb
+from flows.runtime.report import Report
+from flows.runtime.runs import FLOW_PREFIX, reported
+from flows.sources.bucket import SourceError
+from flows.sources.cache import DownloadCache
+from flows.sources.checks import tell_trouble
+from flows.sources.gfs import Forecast, GfsArchive
+from hecore.atmosphere.environment import environment_of
+from hecore.errors import FileError
+from hecore.formats.gfs import gfs_steps
+from hecore.times import HOUR, iso
+
+# A scan does not wait for a bucket that is in trouble.
+_HURRIED = {"attempts": 1}
+_OFFERED = 3
+# Ours: how far from a past scan a step is sought, where no cycle has its own hour.
+_SEARCHED_HOURS = 3
+
+
+def download_cache(configuration: Configuration) -> DownloadCache:
+    return DownloadCache(Settings().downloads, round(cache_gb(configuration) * 1e9))
+
+
+class ScanForecasts:
+    """The steps for one run's scans. GFS never blocks a rate: where the bucket fails, the cache serves."""
+
+    def __init__(self, configuration: Configuration, *, live: bool) -> None:
+        settings = configuration.sources.model_copy(update=_HURRIED if live else {})
+        self._archive = GfsArchive(settings, download_cache(configuration))
+        self._live, self._given_up = live, False
+        self._asked, self._absent = set[datetime](), set[datetime]()
+
+    def at_hand(self, time: datetime) -> list[Forecast]:
+        return self._archive.cached(time)[:_OFFERED]
+
+    def fetched(self, time: datetime) -> list[Forecast]:
+        hour = (time + HOUR / 2).replace(minute=0, second=0, microsecond=0)
+        if not self._given_up and hour not in self._asked:
+            try:
+                if not self._live:
+                    return self._archived(time, hour)
+                if gap_s(self.at_hand(time), time) > HOUR.total_seconds() / 2:
+                    self._archive.fetch(time)
+            except SourceError as error:
+                get_run_logger().warning("No GFS for %s: %s", iso(hour), error)
+                self._given_up = self._live
+            self._asked.add(hour)
+        return self.at_hand(time)
+
+    def _archived(self, time: datetime, hour: datetime) -> list[Forecast]:
+        """The bucket's nearest, whatever this machine has cached, so that every worker takes the same."""
+        hours = {hour + ahead * HOUR for ahead in range(-_SEARCHED_HOURS, _SEARCHED_HOURS + 1)}
+        for near in sorted(hours - self._absent, key=lambda near: (abs(near - time), time - near)):
+            if forecast := self._archive.fetch(near):
+                return [forecast]
+            self._absent.add(near)
+        return []
+
+
+def gap_s(forecasts: list[Forecast], time: datetime) -> float:
+    return min(
+        (abs(forecast.valid_time - time).total_seconds() for forecast in forecasts), default=float("inf")
+    )
+
+
+@flow(name=f"{FLOW_PREFIX}gfs", flow_run_name="gfs", persist_result=False)
+def update_gfs() -> State:
+    """Fetch the GFS step for the coming hour, and for each past hour that lacks its own."""
+    return reported("gfs", _fetch_steps)
+
+
+def _fetch_steps(report: Report) -> None:
+    configuration, now = load_configuration(), datetime.now(UTC)
+    cache = download_cache(configuration)
+    archive = GfsArchive(configuration.sources, cache)
+    coming = now.replace(minute=0, second=0, microsecond=0) + HOUR
+    newest, problem = None, None
+    for back in range(min(round(configuration.schedule.catch_up_hours), 24) + 2):
+        hour = coming - back * HOUR
+        held = [forecast for forecast in archive.cached(hour) if forecast.valid_time == hour]
+        # Only the hours that scans are about to use gain from a newer cycle.
+        if held and back > 1:
+            continue
+        try:
+            forecast = archive.fetch(hour)
+        except SourceError as error:
+            problem = error.cause
+            report.failed.append(str(error))
+            break
+        if forecast is None:
+            problem = problem or (None if back > 1 else "the bucket holds no cycle of the last 24 hours")
+            continue
+        newest = max(newest or forecast.cycle, forecast.cycle)
+        if forecast not in held:
+            report.notes.append(f"fetched {forecast.file.uri}, valid at {iso(forecast.valid_time)}")
+            if back <= 1 and (cause := _derive(forecast, cache)):
+                problem = cause
+                report.failed.append(f"{forecast.file.uri}: {cause}")
+    record_check(catalogue(), GFS_SOURCE, newest, problem)
+    tell_trouble(configuration, [GFS_SOURCE], report)
+
+
+def _derive(forecast: Forecast, cache: DownloadCache) -> str | None:
+    """Ahead of the scans that will use it. Returns why its values cannot be read, if they cannot."""
+    try:
+        environment_of(gfs_steps(forecast.file.path)[0], Settings().gfs_cache)
+    except FileError as error:
+        cache.discard(forecast.file.path)
+        return error.cause
+    return None

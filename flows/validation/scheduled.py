@@ -1,0 +1,238 @@
+"""Fetch the references for a domain's products, and score them."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta
+from functools import cache, partial
+from typing import NamedTuple
+
+from prefect import flow
+from prefect.states import State
+
+from db import ledger
+from db.connection import catalogue
+from db.errors import SetupError
+from db.ledger import record_check, stored_domains
+from db.settings.configuration import Configuration, Domain, load_configuration
+from db.status.sources import DPR_LOGIN
+from flows.domains import LAST_MINUTE
+from flows.runtime.inputs import InputFile
+from flows.runtime.report import Report
+from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
+from flows.sources.bucket import LoginRefused, SourceError
+from flows.sources.checks import check_references, tell_trouble
+from flows.sources.dpr import DprArchive
+from flows.sources.earthdata_login import login_problem
+from flows.sources.folders import ListedFile
+from flows.sources.mrms import MrmsArchive, regions_for
+from flows.sources.noaa_rate import PeerArchive
+from flows.sources.nwp import download_cache
+from flows.validation.scoring import Moment, moments, score
+from hecore.errors import InputError
+from hecore.formats.gauges import GaugeOptions
+from hecore.geometry.box import Box
+from hecore.times import HOUR, as_utc, iso
+from hecore.validation.timing import SWATH_TOLERANCE, TOLERANCE
+
+# Which files in the archives bear on a moment's products.
+
+_PASS2, _RADAR_ONLY = "MultiSensor_QPE_01H_Pass2", "RadarOnly_QPE_01H"
+
+
+class Offer(NamedTuple):
+    listed: ListedFile
+    fetch: Callable[[ListedFile], InputFile]
+    is_peer: bool = False
+
+
+class Offers:
+    """`peer_error` is why NOAA's product could not be listed. Ours are then scored alone."""
+
+    def __init__(self, configuration: Configuration, waiting: list[Moment], with_peer: bool) -> None:
+        settings, downloads = configuration.sources, download_cache(configuration)
+        self._mrms, self._peer = MrmsArchive(settings, downloads), PeerArchive(settings, downloads)
+        self._dpr = DprArchive(settings, downloads)
+        self._with_peer, self._waiting = with_peer, waiting
+        self.peer_error: SourceError | None = None
+        self._orbits = cache(self._list_orbits)
+        self._peers_in_hour = cache(lambda number, hour: self._peer.list_files(number, hour, hour + HOUR))
+
+    @property
+    def has_logged_in(self) -> bool:
+        return self._dpr.has_downloaded
+
+    def for_moment(self, source: str, moment: Moment) -> list[Offer]:
+        offers = list(self._radar(moment) if source == "mrms" else self._swaths(moment))
+        return [*offers, *self._peers(moment)] if offers else []
+
+    def _radar(self, moment: Moment) -> Iterator[Offer]:
+        for region in regions_for(*vars(moment.box).values()):
+            files = []
+            if moment.period_hours == 1:
+                files = self._hourly_totals(region, moment.time)
+            elif not moment.period_hours and (
+                files := self._mrms.nearest(region, "PrecipRate", moment.time, TOLERANCE)
+            ):
+                stamp = files[0].end
+                files += self._mrms.nearest(region, "RadarQualityIndex", stamp, TOLERANCE)
+                hour_end = (stamp - timedelta(seconds=1)).replace(minute=0, second=0, microsecond=0) + HOUR
+                files += self._hourly_totals(region, hour_end)
+            yield from (Offer(file, self._mrms.fetch) for file in files)
+
+    def _hourly_totals(self, region: str, end: datetime) -> list[ListedFile]:
+        """Both or neither: only the radar-only total says where in Pass2 the radars see."""
+        if not (pass2 := self._mrms.nearest(region, _PASS2, end, timedelta(0))):
+            return []
+        radar_only = self._mrms.nearest(region, _RADAR_ONLY, end, timedelta(0))
+        return [*pass2, *radar_only] if radar_only else []
+
+    def _swaths(self, moment: Moment) -> Iterator[Offer]:
+        for orbit in [] if moment.period_hours else self._orbits(moment.box):
+            if orbit.start - SWATH_TOLERANCE <= moment.time <= orbit.end + SWATH_TOLERANCE:
+                yield Offer(orbit, self._dpr.fetch)
+
+    def _list_orbits(self, box: Box) -> list[ListedFile]:
+        times = [moment.time for moment in self._waiting if moment.box == box]
+        edges = (box.west, box.south, box.east, box.north)
+        return self._dpr.list_files(min(times) - SWATH_TOLERANCE, max(times) + SWATH_TOLERANCE, edges)
+
+    def _peers(self, moment: Moment) -> list[Offer]:
+        """A mosaic has none: one satellite's product would cut it down to that satellite's view."""
+        number = moment.platform.removeprefix("GOES-")
+        if moment.period_hours or not self._with_peer or not number.isdecimal():
+            return []
+        try:
+            files = self._peers_in_hour(int(number), moment.time.replace(minute=0, second=0, microsecond=0))
+        except SourceError as error:
+            self.peer_error, self._with_peer = error, False
+            return []
+        near = sorted(files, key=lambda file: abs(file.start - moment.time))[:1]
+        return [
+            Offer(file, self._peer.fetch, is_peer=True)
+            for file in near
+            if abs(file.start - moment.time) <= TOLERANCE
+        ]
+
+
+@flow(name=f"{FLOW_PREFIX}mrms", flow_run_name="mrms {domain}", persist_result=False)
+def validate_with_mrms(domain: str, start: datetime | None = None, end: datetime | None = None) -> State:
+    """Score the domain's rates and hourly totals, and NOAA's rate, against MRMS radar.
+
+    Args:
+        domain: Any domain that has products, a backfill's too.
+        start: UTC. By default, the start of the catch-up period.
+        end: The scan that starts in this minute is included. By default, now.
+    """
+    return reported(f"mrms {domain}", partial(_validate, "mrms", domain, start, end))
+
+
+@flow(name=f"{FLOW_PREFIX}dpr", flow_run_name="dpr {domain}", persist_result=False)
+def validate_with_dpr(domain: str, start: datetime | None = None, end: datetime | None = None) -> State:
+    """Score the domain's rates, and NOAA's, against GPM's radar. It needs an Earthdata login.
+
+    Args:
+        domain: Any domain that has products, a backfill's too.
+        start: UTC. By default, as far back as rates are kept.
+        end: The scan that starts in this minute is included. By default, now.
+    """
+    return reported(f"dpr {domain}", partial(_validate, "dpr", domain, start, end))
+
+
+def _validate(source: str, name: str, start: datetime | None, end: datetime | None, report: Report) -> None:
+    configuration = load_configuration()
+    if source == "dpr" and (problem := login_problem(configuration.sources)):
+        raise SetupError(f"DPR is off: {problem}")
+    known = dict.fromkeys([*configuration.domains, *stored_domains(catalogue())])
+    if name not in known:
+        raise SetupError(f"there is no domain {name!r}: choose from {', '.join(known)}")
+    first, last = _period(source, configuration, start, end)
+    waiting = [moment.against(swaths=source == "dpr") for moment in moments(first, last, name)]
+    # A past period, or another domain, says nothing of how the sources are doing now.
+    is_live = start is None and end is None and name in configuration.domains
+    if not (is_live or waiting):
+        raise InputError(f"{name} has no stored product from {iso(first)} to {iso(last)}: backfill it first")
+    cache = download_cache(configuration)
+    asked = check_references(configuration, name, (source, "noaa"), cache) if is_live else []
+    offers = Offers(configuration, waiting, "noaa" in configuration.domains.get(name, Domain()).references)
+    try:
+        _score_all(configuration, source, waiting, offers, math.inf if start else RUN_BUDGET_S, report)
+    except SourceError as error:
+        report.failed.append(str(error))
+        if isinstance(error, LoginRefused):
+            record_check(catalogue(), DPR_LOGIN, None, error.cause)
+        elif source in asked:
+            record_check(catalogue(), source, None, str(error))
+    else:
+        if offers.has_logged_in:
+            record_check(catalogue(), DPR_LOGIN, None, None)
+    if offers.peer_error and "noaa" in asked:
+        record_check(catalogue(), "noaa", None, str(offers.peer_error))
+    elif offers.peer_error:
+        report.skipped.append(f"NOAA's rate was not scored: {offers.peer_error}")
+    tell_trouble(configuration, asked, report)
+
+
+def _period(
+    source: str, configuration: Configuration, start: datetime | None, end: datetime | None
+) -> tuple[datetime, datetime]:
+    now, look_back = datetime.now(UTC), timedelta(days=configuration.retention.rates_days)
+    if source == "mrms":  # whose hourly totals come an hour late
+        look_back = timedelta(hours=configuration.schedule.catch_up_hours + 2)
+    first, last = as_utc(start) if start else now - look_back, as_utc(end) if end else now
+    if last < first:
+        raise InputError(f"the end, {iso(last)}, is before the start, {iso(first)}")
+    return first, last + LAST_MINUTE
+
+
+def _score_all(
+    configuration: Configuration,
+    source: str,
+    waiting: list[Moment],
+    offers: Offers,
+    budget_s: float,
+    report: Report,
+) -> None:
+    """Raises if the source cannot be listed, or refuses the login."""
+    deadline, has_reference = time.monotonic() + budget_s, False
+    aside = ledger.set_aside(catalogue(), waiting[0].domain) if waiting else set()
+    for moment in waiting:
+        offered = [offer for offer in offers.for_moment(source, moment) if offer.listed.uri not in aside]
+        if any(not offer.is_peer for offer in offered):
+            has_reference = True
+            if not _was_scored(moment, [offer.listed for offer in offered]):
+                _fetch_and_score(configuration, moment, offered, report)
+        if time.monotonic() > deadline:
+            break
+    if waiting and not has_reference:
+        report.skipped.append(f"{waiting[0].domain}: {source} has no file for any of this period's products")
+
+
+def _was_scored(moment: Moment, files: list[ListedFile]) -> bool:
+    """Release 0.1.0 knew a file by its URI alone."""
+    spellings = ([file.version for file in files], [file.uri for file in files])
+    return any(moment.was_scored(moment.fingerprint(names)) for names in spellings)
+
+
+def _fetch_and_score(
+    configuration: Configuration, moment: Moment, offered: list[Offer], report: Report
+) -> None:
+    """NOAA's rate is offered last, and is fetched only if there is a reference to score it against."""
+    files, known_bad, tried = dict[str, InputFile](), set(report.bad_files), set()
+    for listed, fetch, is_peer in offered:
+        if listed.uri in known_bad or (is_peer and not files):
+            continue
+        tried.add(listed.uri)
+        try:
+            files[listed.version] = fetch(listed)
+        except LoginRefused:
+            raise
+        except SourceError as error:
+            report.failed.append(str(error))
+            report.bad_files[listed.uri] = error.cause
+    report.add(score(moment, files, GaugeOptions()))
+    causes = {uri: report.bad_files[uri] for uri in tried & report.bad_files.keys()}
+    ledger.note_outcomes(catalogue(), moment.domain, tried, causes)
+    for file in files.values():
+        if file.uri in causes:
+            download_cache(configuration).discard(file.path)

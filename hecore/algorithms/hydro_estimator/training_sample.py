@@ -1,0 +1,189 @@
+"""The recalibration's training sample: its columns, the rows that are kept, and the rates for them."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hecore.algorithms.hydro_estimator import recalibrated
+from hecore.algorithms.hydro_estimator.discs import TILE_ROWS
+from hecore.algorithms.hydro_estimator.estimate import estimate
+from hecore.algorithms.hydro_estimator.parameters import (
+    BOXES,
+    CLOUD_K,
+    HIGHEST_Z,
+    LOWEST_Z,
+    RADII_KM,
+    UPSLOPE,
+    WARMING,
+    HydroEstimatorParameters,
+)
+from hecore.algorithms.hydro_estimator.recalibrated import (
+    adjusted_mm_h,
+    blended_rates_mm_h,
+    curve_rates_mm_h,
+    equivalent_k,
+    packed,
+)
+from hecore.calibration.method import column
+from hecore.calibration.sample import joined
+from hecore.formats.image import WINDOW_BANDS
+from hecore.parallel import in_strips
+from hecore.retrieval.adjustments.imagery import GROUND_K
+from hecore.retrieval.adjustments.parameters import AdjustmentParameters
+from hecore.retrieval.adjustments.warm_tops import warm_top_shift_k
+from hecore.retrieval.lags import step_minutes
+from hecore.retrieval.observation import Observation
+
+# The recalibration's columns of a sample: how they are made from a scene, and read from a table.
+
+UNFITTED, LOWERING, STEP = "he_unfitted", "he_lowering", "he_step_minutes"
+
+
+def z_name(radius_km: int) -> str:
+    return f"he_z_{radius_km}km"
+
+
+def columns(seen: Observation, parameters: HydroEstimatorParameters) -> Iterator[tuple[str, NDArray]]:
+    """An adjustment that is switched off, or lacks its input, has no column."""
+    variables, is_cloud = seen.scene.variables, seen.window_k < CLOUD_K
+    # The guard's stand-in for ground would warm the mean of every footprint that it touches.
+    measured_k = np.fmax(seen.rows_of(seen.band, slice(None)), np.float32(CLOUD_K))
+    yield seen.band, np.where(seen.window_k == GROUND_K, measured_k, seen.window_k)
+    # The rival's rate is matched as it is: a mean of its Z-scores over a footprint would not give it back.
+    yield UNFITTED, estimate(seen, parameters.with_changes(fitted=None))
+    for radius_km in RADII_KM:
+        yield z_name(radius_km), _z(seen, is_cloud, radius_km)
+    if "t_el" in variables:
+        is_off = "el" in seen.without
+        yield LOWERING, 0 * seen.window_k if is_off else recalibrated.lowering_k(seen, parameters)
+    if "orography" not in seen.without and set(recalibrated.upslope_needs(seen)) <= variables.keys():
+        yield UPSLOPE, _upslope_m_s(seen)
+    if "growth" not in seen.without and (warming := recalibrated.warming_k_h(seen)) is not None:
+        yield WARMING, warming
+        yield STEP, np.broadcast_to(np.float32(step_minutes(seen)), warming.shape)
+
+
+def window_k(sample: pd.DataFrame) -> NDArray:
+    return column(sample, *WINDOW_BANDS)
+
+
+def z_of(sample: pd.DataFrame, radius_km: int | None) -> NDArray:
+    if radius_km is None:
+        return np.zeros(len(sample), np.float32)
+    return column(sample, z_name(radius_km)).clip(LOWEST_Z, HIGHEST_Z)
+
+
+def lowering_k(sample: pd.DataFrame, rule: AdjustmentParameters) -> NDArray:
+    """A table that has only `t_el` gives no surroundings, so each top stands for its own."""
+    given_k = column(sample, LOWERING)
+    if "t_el" in sample and np.isnan(given_k).any():
+        alone_k = warm_top_shift_k(window_k(sample)[None], column(sample, "t_el")[None], rule)[0]
+        given_k = np.where(np.isnan(given_k), alone_k, given_k)
+    return np.nan_to_num(given_k)
+
+
+def tops_k(tb_k: NDArray, lowered_by_k: NDArray | float) -> NDArray:
+    """Infinite where there is no cloud."""
+    return np.where(tb_k < CLOUD_K, tb_k - lowered_by_k, np.float32(np.inf))
+
+
+def factor_input(sample: pd.DataFrame, name: str) -> NDArray:
+    return column(sample, name, "upslope") if name == UPSLOPE else column(sample, name)
+
+
+def _z(seen: Observation, is_cloud: NDArray, radius_km: int) -> NDArray:
+    z = np.empty(is_cloud.shape, np.float32)
+
+    def fill(strip: slice) -> None:
+        z[strip] = recalibrated.z_of_strip(seen, is_cloud, strip, is_cloud[strip], radius_km)
+        z[strip][np.isnan(seen.window_k[strip])] = np.nan
+
+    in_strips(fill, len(z), TILE_ROWS)
+    return z
+
+
+def _upslope_m_s(seen: Observation) -> NDArray:
+    w_m_s = np.full(seen.window_k.shape, np.nan, np.float32)
+
+    def fill(strip: slice) -> None:
+        is_seen = ~np.isnan(seen.window_k[strip])
+        w_m_s[strip][is_seen] = recalibrated.upslope_m_s(seen, strip, is_seen)
+
+    in_strips(fill, len(w_m_s))
+    return w_m_s
+
+
+# A draw from the last month's matches that is blind to rain, made from a stream in bounded memory.
+
+# All ours.
+MOST_ROWS = 3_000_000
+_MOST_AGE = pd.Timedelta(days=30)
+_HEAVY_MM_H, _HEAVY_ENOUGH = 2.5, 10_000
+
+
+class _Block(NamedTuple):
+    rows: pd.DataFrame
+    box: NDArray
+    lot: NDArray
+
+    def drawn(self, chances: NDArray) -> "_Block":
+        kept = self.lot < chances[self.box]
+        return self if kept.all() else _Block(self.rows[kept], self.box[kept], self.lot[kept])
+
+
+def keep(
+    pieces: Iterable[pd.DataFrame], parameters: HydroEstimatorParameters, most_rows: int = MOST_ROWS
+) -> pd.DataFrame:
+    """About `most_rows`. The fullest boxes are thinned first, and within a box every row has the same chance.
+
+    The cap on age waits until the younger rows hold enough heavy rain: a few cases months apart are all used.
+    """
+    lots, blocks = np.random.default_rng(0), list[_Block]()
+    offered, newest, heavy, held = np.zeros(BOXES.rows * BOXES.cols + 1), pd.NaT, 0, 0
+    for piece in pieces:
+        if piece.empty:
+            continue
+        latest = piece["time"].max()
+        newest = latest if pd.isna(newest) else newest
+        if heavy >= _HEAVY_ENOUGH and pd.notna(latest) and newest - latest > _MOST_AGE:
+            break
+        heavy += int((piece["reference"] > _HEAVY_MM_H).sum())
+        box = BOXES.numbers(column(piece, "lat"), column(piece, "lon")) + 1
+        offered += np.bincount(box, minlength=offered.size)
+        chances = _chances(offered, most_rows)
+        blocks.append(_Block(piece, box, lots.random(len(piece), np.float32)).drawn(chances))
+        if (held := held + len(blocks[-1].box)) > 1.5 * most_rows:
+            blocks = [block.drawn(chances) for block in blocks]
+            held = sum(len(block.box) for block in blocks)
+    chances = _chances(offered, most_rows)
+    return joined(block.drawn(chances).rows for block in blocks)
+
+
+def _chances(offered: NDArray, most_rows: int) -> NDArray:
+    """They only fall as more is offered, so a row that was dropped is never wanted later."""
+    caps = np.unique(np.append(offered, 0))
+    cap = np.interp(most_rows, np.minimum(offered, caps[:, None]).sum(axis=1), caps)
+    return cap / np.maximum(offered, 1)
+
+
+# The Hydro-Estimator's rates on the rows of a sample.
+
+
+def predict(sample: pd.DataFrame, parameters: HydroEstimatorParameters) -> NDArray:
+    """NaN for a row that lacks T, or a Z that the fit uses. With nothing fitted, the rates that were matched."""
+    if (fitted := parameters.fitted) is None:
+        return column(sample, UNFITTED)
+    tb_k = equivalent_k(column(sample, UNFITTED)) if fitted.keeps_pattern else window_k(sample)
+    z = z_of(sample, fitted.radius_km if fitted.uses_z else None)
+    share = fitted.lowering_share
+    top_k = tops_k(tb_k, share * lowering_k(sample, parameters.adjustments) if share else 0)
+    places = column(sample, "lat"), column(sample, "lon")
+    if len(fitted.curves) == 1 or np.isnan(places[0]).all():
+        rate_mm_h = curve_rates_mm_h(top_k, z, fitted.whole_area)
+    else:
+        rate_mm_h, _ = blended_rates_mm_h(top_k, z, places, packed(fitted))
+    rate_mm_h[np.isnan(tb_k + z)] = np.nan
+    return adjusted_mm_h(rate_mm_h, {name: factor_input(sample, name) for name in fitted.factors}, fitted)

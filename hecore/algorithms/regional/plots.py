@@ -1,0 +1,149 @@
+"""The paper's plots: probability of rain, rates as boxes with their law, the law by deciles, and the residuals."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hecore.algorithms.regional.estimate import are_known, boundary_at, law_mm_h, probability
+from hecore.algorithms.regional.fit import law_in_words, predict, rule_in_words
+from hecore.algorithms.regional.fit_steps import deciles_of, fit_law, fit_table
+from hecore.algorithms.regional.parameters import UNITS, Boundary, Detector, RateLaw, RegionalParameters
+from hecore.algorithms.regional.training_sample import Matches
+from hecore.calibration.drawing import BLUE, ORANGE, draw_distributions, rows_to_draw
+from hecore.calibration.method import column
+
+# What is drawn against, where the fit chose no second predictor: the paper's own come first.
+_SECONDS = ("stability", "pw", *UNITS)
+
+
+def draw(figure: Figure, sample: pd.DataFrame, parameters: RegionalParameters) -> None:
+    some = rows_to_draw(sample)
+    matches = Matches.of(some, parameters, tuple(UNITS))
+    (chance, boxes, density), (deciles, added, ratio) = figure.subplots(2, 3)
+    detector, law = parameters.detectors[0], parameters.laws[0]
+    _probability(chance, matches.where(are_known(matches.rows, detector.predictors)), detector)
+    raining = matches.where(matches.rains & are_known(matches.rows, law.predictors))
+    alone = law.model_copy(update={"correction": None})
+    _boxes(boxes, raining, alone)
+    known = ~np.isnan(estimate_mm_h := predict(some, parameters))
+    draw_distributions(
+        density, {"reference": column(some, "reference")[known], "regional": estimate_mm_h[known]}
+    )
+    varying = (name for name in (*law.predictors[1:], *_SECONDS) if _varies(raining, name))
+    if second := next((name for name in varying if name != law.predictor), None):
+        raining = raining.where(are_known(raining.rows, (second,)))
+        _deciles(deciles, raining, alone, second, is_kept=second in law.predictors)
+    else:
+        deciles.set_axis_off()
+        deciles.text(0.5, 0.5, "The sample has no second predictor", ha="center", transform=deciles.transAxes)
+    _residuals(added, ratio, raining, alone, second or law.predictor)
+
+
+def _varies(matches: Matches, name: str) -> bool:
+    known = matches.rows[name][np.isfinite(matches.rows[name])]
+    return known.size >= 200 and bool(np.ptp(known) > 1e-5 * np.abs(known).max())
+
+
+def _span(values: np.ndarray, tail: float, count: int) -> np.ndarray:
+    low, high = np.quantile(values, [tail, 1 - tail])
+    return np.linspace(low, high, count)
+
+
+def _label(name: str) -> str:
+    return f"{name} ({UNITS[name]})"
+
+
+def _title(axes: Axes, *lines: str) -> None:
+    axes.set_title("\n".join(part for line in lines for part in textwrap.wrap(line, 48)), fontsize=9)
+
+
+def _probability(axes: Axes, matches: Matches, detector: Detector) -> None:
+    names = detector.predictors[:2]
+    _title(axes, "Probability of rain", f"Rain where {rule_in_words(detector)}")
+    if not 0 < matches.rains.sum() < matches.rains.size or (table := fit_table(matches, names)) is None:
+        return
+    first, *second = (_span(matches.rows[name], 0.001, 80) for name in names)
+    axes.set_xlabel(_label(names[0]))
+    if not second:
+        axes.plot(first, probability(table, {names[0]: first}), color=BLUE)
+        axes.axhline(table.threshold, color="black", linewidth=1, label=f"unbiased: {table.threshold:.2f}")
+        if isinstance(detector, Boundary):
+            axes.axvline(detector.intercept, color=ORANGE, linestyle="--", label="boundary")
+        axes.set(ylabel="probability", ylim=(0, 1))
+    else:
+        rows = dict(zip(names, (each.ravel() for each in np.meshgrid(first, second[0])), strict=True))
+        chances = probability(table, rows).reshape(80, 80)
+        counts = np.histogram2d(
+            matches.rows[names[1]], matches.rows[names[0]], 20, [second[0][[0, -1]], first[[0, -1]]]
+        )[0]
+        chances = np.ma.masked_where(np.kron(counts, np.ones((4, 4))) == 0, chances)
+        axes.figure.colorbar(
+            axes.pcolormesh(first, second[0], chances, cmap="Blues", vmin=0, vmax=1), ax=axes
+        )
+        if chances.min() < table.threshold < chances.max():
+            axes.contour(first, second[0], chances, [table.threshold], colors="black", linewidths=1)
+        axes.plot([], color="black", linewidth=1, label=f"unbiased: {table.threshold:.2f}")
+        if isinstance(detector, Boundary):
+            at = {name: np.full(80, np.median(matches.rows[name])) for name in detector.predictors}
+            line = boundary_at(detector, at | {names[1]: second[0]})
+            held = "".join(f", at median {name}" for name in detector.predictors[2:])
+            axes.plot(line, second[0], "--", color=ORANGE, label=f"linearised{held}")
+        axes.set(ylabel=_label(names[1]), xlim=first[[0, -1]], ylim=second[0][[0, -1]])
+    axes.legend(fontsize="small")
+
+
+def _box_plot(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    """One box for each decile of x. Whiskers reach the 5th and 95th percentiles."""
+    decile, knots = deciles_of(x)
+    width = max(np.ptp(knots) / 25, 1e-9) if knots.size > 1 else 1
+    groups = [y[decile == n] for n in range(knots.size)]
+    style = {"color": "black"}
+    axes.boxplot(
+        groups,
+        positions=knots,
+        widths=width,
+        whis=(5, 95),
+        showfliers=False,
+        manage_ticks=False,
+        medianprops=style,
+    )
+    axes.plot(knots, [group.mean() for group in groups], ".", color=ORANGE, label="mean")
+
+
+def _boxes(axes: Axes, raining: Matches, law: RateLaw) -> None:
+    _box_plot(axes, raining.rows[law.predictor], raining.rate_mm_h)
+    x = _span(raining.rows[law.predictor], 0.005, 100)
+    axes.plot(x, law_mm_h(law, {law.predictor: x}), color=BLUE, label="power law")
+    axes.set(xlabel=_label(law.predictor), ylabel="reference (mm/h)")
+    _title(axes, "Raining matches", f"mm/h = {law_in_words(law)}")
+    axes.legend(fontsize="small")
+
+
+def _deciles(axes: Axes, raining: Matches, law: RateLaw, second: str, *, is_kept: bool) -> None:
+    decile, knots = deciles_of(raining.rows[second])
+    for n, knot in enumerate(knots):
+        own = fit_law(raining.where(decile == n, law.predictors), law.predictor)
+        x = _span(raining.rows[law.predictor][decile == n], 0.02, 50)
+        axes.plot(
+            x, law_mm_h(own, {law.predictor: x}), color=colormaps["viridis"](n / 9), label=f"{knot:.3g}"
+        )
+    axes.set(xlabel=_label(law.predictor), ylabel="mm/h")
+    _title(axes, f"A law for each decile of {_label(second)}", "It is kept" if is_kept else "It is not kept")
+    axes.legend(fontsize="x-small", ncols=2)
+
+
+def _residuals(added: Axes, ratio: Axes, raining: Matches, law: RateLaw, name: str) -> None:
+    estimate_mm_h = law_mm_h(law, raining.rows)
+    for axes, residual, neutral, title, label in (
+        (added, estimate_mm_h - raining.rate_mm_h, 0, "Additive", "law − reference (mm/h)"),
+        (ratio, estimate_mm_h / raining.rate_mm_h, 1, "Multiplicative", "law / reference"),
+    ):
+        _box_plot(axes, raining.rows[name], residual)
+        axes.axhline(neutral, color=BLUE, linewidth=1)
+        axes.set(xlabel=_label(name), ylabel=label)
+        _title(axes, f"{title} residuals")
+    ratio.set_yscale("log")

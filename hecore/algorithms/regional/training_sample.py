@@ -1,0 +1,89 @@
+"""A sample as arrays of predictors, and the blocks of it that are left out in turn."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hecore.algorithms.regional.estimate import is_ground
+from hecore.algorithms.regional.parameters import (
+    WINDOW,
+    Columns,
+    RegionalParameters,
+    day_shares,
+    predictors_of,
+)
+from hecore.calibration.method import RAINING_MM_H, numeric_columns
+from hecore.calibration.sampling import even_draw
+
+# Ours.
+BLOCKS = 5
+
+
+@dataclass(frozen=True)
+class Matches:
+    """In order of time, then of latitude, then as given. Each dry row stands for `dry_weight` times a raining one."""
+
+    rows: Columns
+    rate_mm_h: NDArray
+    is_day: NDArray
+    dry_weight: float = 1.0
+
+    @classmethod
+    def of(cls, sample: pd.DataFrame, parameters: RegionalParameters, names: tuple[str, ...]) -> "Matches":
+        """Without clear ground, and without the rows that have no window temperature."""
+        columns = numeric_columns(sample)
+        rows = predictors_of(columns, names, parameters.window_band)
+        is_cloud = ~np.isnan(rows[WINDOW]) & ~is_ground(columns, rows[WINDOW], parameters)
+        order = np.lexsort((columns["lat"], sample["time"].dt.tz_localize(None).to_numpy().view(np.int64)))
+        whole = cls(rows, columns["reference"], day_shares(columns, len(sample)) >= 0.5)
+        return whole.where(order[is_cloud[order]])
+
+    @cached_property
+    def rains(self) -> NDArray:
+        return self.rate_mm_h >= RAINING_MM_H
+
+    @cached_property
+    def weights(self) -> NDArray:
+        return np.where(self.rains, 1.0, self.dry_weight)
+
+    @cached_property
+    def blocks(self) -> NDArray:
+        """Runs of rows with equal rain. Neighbours are alike, so rows left out at random would reward noise."""
+        return (np.cumsum(self.rains) - self.rains) * BLOCKS // (int(self.rains.sum()) + 1)
+
+    def where(self, chosen: NDArray, names: tuple[str, ...] | None = None) -> "Matches":
+        rows = {name: self.rows[name][chosen] for name in names or self.rows}
+        return Matches(rows, self.rate_mm_h[chosen], self.is_day[chosen], self.dry_weight)
+
+    def thinned(self, most_raining: int, most_dry: int) -> "Matches":
+        wet, dry = (
+            min(1.0, most / max(int(kind.sum()), 1))
+            for most, kind in ((most_raining, self.rains), (most_dry, ~self.rains))
+        )
+        some = self.where(np.random.default_rng(0).random(self.rains.size) < np.where(self.rains, wet, dry))
+        return Matches(some.rows, some.rate_mm_h, some.is_day, self.dry_weight * wet / dry if dry else 1.0)
+
+
+# An even draw of the newest matches.
+
+# Ours. With fewer raining matches than this, old ones are kept too: a few cases from different months are all used.
+_AMPLE_RAINING = 50_000
+
+
+def keep(pieces: Iterable[pd.DataFrame], parameters: RegionalParameters) -> pd.DataFrame:
+    return even_draw(_young(pieces, pd.Timedelta(days=parameters.most_age_days)), parameters.most_rows)
+
+
+def _young(pieces: Iterable[pd.DataFrame], most_age: pd.Timedelta) -> Iterator[pd.DataFrame]:
+    raining, oldest = 0, None
+    for piece in pieces:
+        if pd.notna(newest := piece["time"].max() if len(piece) else None):
+            oldest = oldest or newest - most_age
+            if newest < oldest and raining >= _AMPLE_RAINING:
+                return
+        raining += int((piece["reference"] >= RAINING_MM_H).sum()) if len(piece) else 0
+        yield piece

@@ -1,0 +1,339 @@
+"""From a sample to SCaMPR's fitted classes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hecore.algorithms.scampr.estimate import rates_of
+from hecore.algorithms.scampr.parameters import (
+    ANY,
+    BANDS_OF,
+    CLOUD_TYPES,
+    MEAN_LESS_WINDOW,
+    MOST_MM_H,
+    OTHER_BANDS,
+    PREDICTORS,
+    WHOLE_AREA,
+    Equation,
+    FittedClass,
+    PowerLaw,
+    RainFit,
+    Region,
+    ScamprParameters,
+    Term,
+    column,
+    predictors,
+    window_k,
+)
+from hecore.algorithms.scampr.training_sample import Matches, as_columns, is_microwave, rows_by_class
+from hecore.calibration.distributions import Threshold, best_threshold, matched_to_one, matching_table
+from hecore.calibration.method import MICROWAVE, RADAR, Fit, signed, spelled
+from hecore.calibration.regression import Line, Moments, fit_power_law, forward_stepwise, ranked_discriminants
+from hecore.errors import InputError
+from hecore.retrieval.calibration import Finding
+from hecore.retrieval.parameters import Curve
+
+# The three steps on one set of matches: detect, regress, match the histogram.
+
+_CHOSEN = 2
+_LINEAR = len(PREDICTORS)
+
+
+class Equations:
+    """Fits on any choice of predictors. All choices share the power laws and the two covariance matrices.
+
+    Candidates 0 to 7 are the predictors, and 8 to 15 their power laws.
+    """
+
+    def __init__(self, values: NDArray, rate_mm_h: NDArray, parameters: ScamprParameters) -> None:
+        self._values, self._parameters = values, parameters
+        self._raining = rate_mm_h >= parameters.raining_mm_h
+        self._rain_mm_h = np.minimum(rate_mm_h[self._raining], MOST_MM_H).astype(np.float64)
+        wet = values[:, self._raining]
+        self._laws = [_power_law(x, self._rain_mm_h) if parameters.power_laws else None for x in wet]
+        self._discriminants = ranked_discriminants(values, self._raining, _CHOSEN)
+        self._amount = Moments.of(self._candidates(wet, range(2 * _LINEAR)), self._rain_mm_h)
+        self._cuts: dict[Line, tuple[Threshold, NDArray] | None] = {}
+        self._fits: dict[tuple[Line, Line | None], RainFit | None] = {}
+
+    def fit_on(self, allowed: Sequence[int]) -> RainFit | None:
+        """None if these predictors cannot tell rain from none."""
+        discriminant = next((line for line in self._discriminants if set(line.chosen) <= set(allowed)), None)
+        if discriminant is None:
+            return None
+        regression = forward_stepwise(self._amount, [*allowed, *(at + _LINEAR for at in allowed)], _CHOSEN)
+        if (discriminant, regression) not in self._fits:
+            self._fits[discriminant, regression] = self._fit(discriminant, regression)
+        return self._fits[discriminant, regression]
+
+    def _fit(self, discriminant: Line, regression: Line | None) -> RainFit | None:
+        if discriminant not in self._cuts:
+            score = discriminant(self._values)
+            cut = best_threshold(score, self._raining, self._parameters.count_tolerance)
+            self._cuts[discriminant] = cut and (cut, self._values[:, score > cut.value])
+        if (found := self._cuts[discriminant]) is None:
+            return None
+        threshold, detected = found
+        # Where no predictor says how hard it rains, it rains at the mean.
+        regression = regression or Line((), (), float(self._rain_mm_h.mean()), 0)
+        table = None
+        if self._parameters.histogram_matching and regression.chosen:
+            # Over the rows that will be given rain, false alarms too, so that the volume comes out right.
+            retrieved = np.einsum(
+                "i,in->n", regression.weights, self._candidates(detected, regression.chosen)
+            )
+            reference = self._rain_mm_h / threshold.count_ratio
+            x, y = matching_table(retrieved + regression.intercept, reference, MOST_MM_H)
+            table = Curve(x=_rounded(x, 7), y=_rounded(y, 4))
+        return RainFit(
+            discriminant=self._equation(discriminant),
+            threshold=threshold.value,
+            regression=self._equation(regression),
+            table=table,
+        )
+
+    def _candidates(self, values: NDArray, chosen: Iterable[int]) -> NDArray:
+        """A power law that could not be fitted is 0, and so is never chosen."""
+        rows = []
+        for at in chosen:
+            x, law = values[at % _LINEAR].astype(np.float64), self._laws[at % _LINEAR]
+            if at >= _LINEAR:
+                x = (
+                    law.alpha * (x.clip(law.low, law.high) + law.gamma) ** law.beta
+                    if law
+                    else np.zeros_like(x)
+                )
+            rows.append(x)
+        return np.array(rows)
+
+    def _equation(self, line: Line) -> Equation:
+        terms = (
+            Term(
+                predictor=PREDICTORS[at % _LINEAR],
+                weight=weight,
+                power_law=self._laws[at - _LINEAR] if at >= _LINEAR else None,
+            )
+            for at, weight in zip(line.chosen, line.weights, strict=True)
+        )
+        return Equation(intercept=line.intercept, terms=tuple(terms))
+
+
+def _power_law(x: NDArray, rain_mm_h: NDArray) -> PowerLaw | None:
+    law = fit_power_law(x, rain_mm_h) if np.isfinite(x).all() else None
+    return PowerLaw(**law._asdict(), low=float(x.min()), high=float(x.max())) if law else None
+
+
+def _rounded(values: NDArray, digits: int) -> tuple[float, ...]:
+    return tuple(float(f"{value:.{digits}g}") for value in values)
+
+
+# One class's fits: the best, and those for a pixel that lacks some bands.
+
+# A set of inputs is a number with a bit for each. A user's sample may lack the texture as it may a band.
+_INPUTS = (*OTHER_BANDS, "S", "Gt-S")
+_NEEDS = [
+    sum(1 << at for at, name in enumerate(_INPUTS) if name in (*BANDS_OF[predictor], predictor))
+    for predictor in PREDICTORS
+]
+_TEXTURE = sum(1 << _INPUTS.index(name) for name in ("S", "Gt-S"))
+_FOR_TYPING = sum(1 << _INPUTS.index(band) for band in MEAN_LESS_WINDOW)
+_EVERY_SET = sorted(range(2 ** len(_INPUTS)), key=lambda inputs: -inputs.bit_count())
+# Ours. Fewer inputs get their own covariances only if that brings in this many times the rows.
+_WORTH_REFITTING = 1.1
+
+
+def fits_of(
+    values: NDArray, rate_mm_h: NDArray, parameters: ScamprParameters, *, is_typed: bool
+) -> tuple[RainFit, ...]:
+    """In the order in which a pixel tries them. Rows that lack a band serve the fits that do not need it."""
+    has = np.zeros(rate_mm_h.size, np.uint8)
+    for x, needs in zip(values, _NEEDS, strict=True):
+        has |= np.isfinite(x) * np.uint8(needs)
+    always = int(np.bitwise_and.reduce(has)) & _TEXTURE | (_FOR_TYPING if is_typed else 0)
+    raining = rate_mm_h >= parameters.raining_mm_h
+    shared: list[tuple[int, int, Equations]] = []
+
+    @cache
+    def equations(inputs: int) -> Equations | None:
+        rows = has & inputs == inputs
+        count = int(np.count_nonzero(rows))
+        if np.count_nonzero(raining & rows) < parameters.least_raining:
+            return None
+        for held, size, found in shared:
+            if held & inputs == inputs and count <= _WORTH_REFITTING * size:
+                return found
+        shared.append((inputs, count, Equations(values[:, rows], rate_mm_h[rows], parameters)))
+        return shared[-1][2]
+
+    @cache
+    def fit_for(inputs: int) -> RainFit | None:
+        if (found := equations(inputs)) is None:
+            return None
+        fit = found.fit_on([at for at, needs in enumerate(_NEEDS) if needs & inputs == needs])
+        if fit and equations(fewer := _needs(fit) | always) is not found:
+            return fit_for(fewer) or fit
+        return fit
+
+    wanted = {inputs: fit_for(inputs) for inputs in _EVERY_SET if inputs & always == always}
+    return _in_order({inputs: fit for inputs, fit in wanted.items() if fit})
+
+
+def _needs(fit: RainFit) -> int:
+    return int(np.bitwise_or.reduce([_NEEDS[PREDICTORS.index(name)] for name in fit.predictors]))
+
+
+def _in_order(wanted: dict[int, RainFit]) -> tuple[RainFit, ...]:
+    """So that the first fit that a set of inputs can serve is the one made for it. The fullest set comes first."""
+    needs = {id(fit): _needs(fit) for fit in wanted.values()}
+
+    def served_by(fit: RainFit) -> list[int]:
+        return [inputs for inputs in wanted if inputs & needs[id(fit)] == needs[id(fit)]]
+
+    ordered: list[RainFit] = []
+    while wanted:
+        harmless = (fit for fit in wanted.values() if all(wanted[each] is fit for each in served_by(fit)))
+        fullest = next(iter(wanted.values()))
+        ordered.append(next(harmless, fullest) if ordered else fullest)
+        for inputs in served_by(ordered[-1]):
+            del wanted[inputs]
+    return tuple(ordered)
+
+
+# What was fitted, as tables for an operator.
+
+
+def predictors_chosen(parameters: ScamprParameters) -> Finding:
+    """Each class's fit with every band."""
+    return Finding(
+        title="Predictors chosen (in kelvin)",
+        rows=tuple(
+            {
+                "region": str(each.region),
+                "cloud type": each.cloud_type,
+                "reference": each.reference_kind,
+                "matches": each.samples,
+                "raining": each.raining,
+                "it rains where": f"{in_words(best.discriminant)} ≥ {best.threshold:.4g}",
+                "mm/h before the table": in_words(best.regression),
+                "highest mm/h": round(best.table.y[-1], 1) if best.table else None,
+                "fits for missing bands": len(others),
+            }
+            for each in parameters.classes
+            for best, *others in [each.fits]
+        ),
+    )
+
+
+def borrowers(matches: Matches, parameters: ScamprParameters) -> Finding:
+    """The classes that have matches, but no fit of their own."""
+    fitted = {(each.region, each.cloud_type) for each in parameters.classes}
+    types, rows = len(CLOUD_TYPES), []
+    number = ((matches.region + 1) * types + matches.cloud_type)[matches.usable]
+    counts = np.bincount(number)
+    raining = np.bincount(number, matches.rate_mm_h[matches.usable] >= parameters.raining_mm_h)
+    for at in np.flatnonzero(counts).tolist():
+        region = parameters.tiling.region(at // types - 1) if at >= types else WHOLE_AREA
+        cloud_type = CLOUD_TYPES[at % types]
+        band = region if region.south is None else Region(_band_south(region.south, parameters))
+        lenders = [(where, kind) for kind in (cloud_type, "any") for where in (region, band, WHOLE_AREA)]
+        lender = next(each for each in lenders if each in fitted)
+        if lender != lenders[0]:
+            rows.append(
+                {
+                    "region": str(region),
+                    "cloud type": cloud_type,
+                    "matches": int(counts[at]),
+                    "raining": int(raining[at]),
+                    "borrows from": f"{lender[0]}, {lender[1]}",
+                }
+            )
+    return Finding.model_validate({"title": "Classes that borrow a fit", "rows": rows})
+
+
+def in_words(equation: Equation) -> str:
+    """Such as `12.5 − 0.05 × T11.2 + 900 × (S + 20)^-1.5`."""
+    return spelled(equation.intercept) + "".join(map(_term, equation.terms))
+
+
+def _term(term: Term) -> str:
+    name = term.predictor.replace("-", " − ")
+    if law := term.power_law:
+        return f"{signed(term.weight * law.alpha)} × ({name}{signed(law.gamma)})^{law.beta:.4g}"
+    return f"{signed(term.weight)} × {f'({name})' if '−' in name else name}"
+
+
+def _band_south(south_deg: float, parameters: ScamprParameters) -> float | None:
+    return parameters.bands.region(int(parameters.bands.numbers(south_deg + 1, 0))).south
+
+
+# Ours. Sensors are compared within a latitude band, under tops of the same step of temperature.
+_STRATA_K = np.arange(200, 300, 10)
+
+
+def fit(sample: pd.DataFrame, parameters: ScamprParameters) -> Fit:
+    """Only the settings of `parameters` count: its classes are replaced."""
+    if sample.empty:
+        raise InputError("there is no match under cloud to fit SCaMPR on")
+    matches, sensors = _with_one_sensor(Matches.of(sample, parameters), sample, parameters)
+    numbers = {name: sample[name].to_numpy() for name in sample if sample[name].dtype.kind in "fiu"}
+    classes = []
+    for each in rows_by_class(matches, column(numbers, "lat"), column(numbers, "lon"), parameters):
+        values = predictors({name: whole[each.rows] for name, whole in numbers.items()})
+        rate_mm_h = matches.rate_mm_h[each.rows]
+        if fits := fits_of(values, rate_mm_h, parameters, is_typed=each.cloud_type != ANY):
+            described = each.region._asdict() | {
+                "cloud_type": CLOUD_TYPES[each.cloud_type],
+                "reference_kind": MICROWAVE if each.is_microwave else RADAR,
+                "samples": rate_mm_h.size,
+                "raining": int(np.count_nonzero(rate_mm_h >= parameters.raining_mm_h)),
+            }
+            classes.append(FittedClass.model_validate(described | {"fits": fits}))
+    last_resort = [each for each in classes if each.region == WHOLE_AREA and each.cloud_type == "any"]
+    if not last_resort or all(each.bands for each in last_resort[0].fits):
+        raise InputError(_why_not(matches, parameters))
+    fitted = ScamprParameters.model_validate(dict(parameters) | {"classes": tuple(classes)})
+    findings = (predictors_chosen(fitted), borrowers(matches, fitted), sensors)
+    return Fit(fitted, tuple(each for each in findings if each and each.rows))
+
+
+def predict(sample: pd.DataFrame, parameters: ScamprParameters) -> NDArray:
+    """Each row's rate as its reference would see it: microwave sees rain aloft, before it evaporates.
+
+    Scored after evaporation against microwave, the fit that is too wet would win.
+    """
+    columns, aloft = as_columns(sample), is_microwave(sample)
+    numbers = {name: columns[name] for name in sample if sample[name].dtype.kind in "fiu"}
+    for name in {"rh", "rh_deep"} & numbers.keys():
+        numbers[name] = np.where(aloft, np.nan, column(columns, name))
+    return rates_of(numbers, parameters)
+
+
+def _with_one_sensor(
+    matches: Matches, sample: pd.DataFrame, parameters: ScamprParameters
+) -> tuple[Matches, Finding | None]:
+    rows, columns = matches.usable & matches.is_microwave, as_columns(sample)
+    if "sensor" not in sample or not rows.any():
+        return matches, None
+    band = parameters.bands.numbers(column(columns, "lat")[rows], column(columns, "lon")[rows]) + 1
+    stratum = band * (_STRATA_K.size + 1) + np.digitize(window_k(columns)[rows], _STRATA_K)
+    rate_mm_h = matches.rate_mm_h.copy()
+    rate_mm_h[rows], finding = matched_to_one(rate_mm_h[rows], sample["sensor"][rows], stratum)
+    return replace(matches, rate_mm_h=rate_mm_h), finding
+
+
+def _why_not(matches: Matches, parameters: ScamprParameters) -> str:
+    kinds = [matches.usable & kind for kind in (matches.is_microwave, ~matches.is_microwave)]
+    is_raining = matches.rate_mm_h >= parameters.raining_mm_h
+    raining, total = max((np.count_nonzero(kind & is_raining), np.count_nonzero(kind)) for kind in kinds)
+    if raining < parameters.least_raining:
+        return (
+            f"only {raining:,} of {total:,} matches under cloud are raining ({parameters.raining_mm_h:g} mm/h or "
+            f"more), and SCaMPR needs {parameters.least_raining:,} from one kind of reference"
+        )
+    if raining == total:
+        return f"all {total:,} matches are raining: SCaMPR needs dry ones too, to learn where rain stops"
+    return "the window temperature is constant, or the same with rain as without: SCaMPR cannot be fitted"

@@ -1,1 +1,0 @@
-"""The statistics that the ways of calibrating share: arrays in, numbers out."""

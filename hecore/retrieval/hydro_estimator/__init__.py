@@ -1,1 +1,0 @@
-"""The Hydro-Estimator (Scofield and Kuligowski 2003)."""
