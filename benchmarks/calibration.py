@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hecore.algorithms.scampr.parameters import ScamprParameters
+from hecore.algorithms.table import method_named
 from hecore.calibration.fitting import calibrate_sample
-from hecore.calibration.methods import method_named
 from hecore.retrieval.calibration import Calibration
 
 LAST = datetime(2024, 1, 1, tzinfo=UTC)

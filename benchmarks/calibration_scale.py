@@ -15,8 +15,8 @@ from multiprocessing import get_context
 import pandas as pd
 
 from benchmarks.measure import Cost
+from hecore.algorithms.table import method_named, names_with_a_method
 from hecore.calibration.fitting import calibrate_sample, starting_parameters
-from hecore.calibration.methods import METHODS, method_named
 
 SIZES = 1_000_000, 10_000_000
 MOST_TIMES, MOST_GB = 12, 3
@@ -45,7 +45,7 @@ def cost_of_calibrating(name: str, rows: int) -> Cost:
 
 def main(names: list[str]) -> int:
     failed = False
-    for name in names or METHODS:
+    for name in names or names_with_a_method():
         if importlib.util.find_spec(f"benchmarks.samples.{method_named(name).name}") is None:
             print(f"{name:9} has no simulated sample in benchmarks/samples")
             continue

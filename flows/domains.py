@@ -190,7 +190,7 @@ def require_algorithms(domain: Domain) -> None:
     for algorithm in domain.algorithms:
         algorithm_named(algorithm)
     if calibrated := [name for name, interval in domain.recalibrate.items() if interval != "never"]:
-        from hecore.calibration.methods import method_named
+        from hecore.algorithms.table import method_named
 
         for name in calibrated:
             method_named(name)

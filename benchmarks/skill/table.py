@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from benchmarks.skill.holding_out import held_out_rates
 from benchmarks.skill.samples import SAMPLES, Case, Sample
-from hecore.algorithms.table import ALGORITHMS
-from hecore.calibration.methods import METHODS
+from hecore.algorithms.table import ALGORITHMS, method_named, names_with_a_method
 from hecore.errors import FileError, InputError
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.rain import RainGrid, Standing
@@ -51,7 +50,7 @@ def table_of(folder: Path, methods: Collection[str] | None = None) -> str:
     for sample in SAMPLES:
         if not (cases := sample.cases_in(folder)):
             raise FileError(folder / sample.folder, "holds no scene")
-        calibrated, reasons = _calibrated(cases, METHODS if methods is None else methods)
+        calibrated, reasons = _calibrated(cases, names_with_a_method() if methods is None else methods)
         rows += _rows_of(sample, cases, calibrated)
         left_out += [f"\nLeft out of {sample.title}: {reason}." for reason in reasons]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -65,7 +64,7 @@ def _calibrated(cases: list[Case], methods: Collection[str]) -> tuple[dict[str, 
     for each in (algorithm for name, algorithm in ALGORITHMS.items() if name in methods):
         title = each.title + ("" if each.needs_calibration else " recalibrated")
         runs = {title: cases}
-        if METHODS[each.name].lags and any(case.previous for case in cases):
+        if method_named(each.name).lags and any(case.previous for case in cases):
             runs[f"{title}, no lags"] = [replace(case, previous=()) for case in cases]
         for name, given in runs.items():
             try:

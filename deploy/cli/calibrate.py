@@ -73,9 +73,8 @@ def calibrate(
     from db.settings.installation import Settings
     from deploy.cli.calibration_options import calibration_in_use, radar_options, settings_in
     from deploy.cli.outputs import refuse_overwriting
-    from hecore.algorithms.table import algorithm_named
+    from hecore.algorithms.table import algorithm_named, method_named
     from hecore.calibration.fitting import calibrate_sample, draw_calibration
-    from hecore.calibration.methods import method_named
     from hecore.calibration.sample import joined, write_sample
     from hecore.calibration.scenes import kept
     from hecore.formats.gfs import gfs_steps

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hecore.algorithms.table import Algorithm
 from hecore.calibration.radar.stage import RadarOptions
 from hecore.errors import FileError, InputError
 from hecore.formats.gauges import GaugeOptions
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.calibration import Calibration
 from hecore.retrieval.calibration_file import is_limb_alone, load_calibration, with_limb_of
 from hecore.retrieval.reflectivity import relation_named

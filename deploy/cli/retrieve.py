@@ -10,12 +10,12 @@ from deploy.cli.messages import say_warning
 from deploy.cli.outputs import Out, Png, product_files
 
 if TYPE_CHECKING:
-    from hecore.algorithms.table import Algorithm
     from hecore.formats.cog import Raster
     from hecore.formats.image import Image
     from hecore.processing.rate_maps import RateRequest
     from hecore.processing.survey import Earlier
     from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+    from hecore.retrieval.algorithm import Algorithm
 
 
 class OutputGrid(StrEnum):

@@ -32,10 +32,9 @@ from flows.rates.catch_up import SAME_SCAN
 from flows.runtime.inputs import scratch_folder
 from flows.runtime.report import Report
 from flows.runtime.runs import artifact_key, picture_address
-from hecore.algorithms.table import algorithm_named
+from hecore.algorithms.table import algorithm_named, method_named
 from hecore.calibration.fitting import calibrate_sample, draw_calibration
 from hecore.calibration.method import LEAST_RAINING
-from hecore.calibration.methods import method_named
 from hecore.calibration.sample import read_sample
 from hecore.calibration.sampling import as_matched_for, was_matched_for
 from hecore.errors import FileError, InputError

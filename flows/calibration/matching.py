@@ -21,9 +21,8 @@ from flows.rates.scans import EARLIER_ROLE, ScanJob, imagery_sources
 from flows.runtime.inputs import InputFile, scratch_folder
 from flows.runtime.report import Report, first_line
 from flows.validation.scoring import opened
-from hecore.algorithms.table import algorithm_named
+from hecore.algorithms.table import algorithm_named, method_named
 from hecore.calibration.method import RAINING_MM_H
-from hecore.calibration.methods import method_named
 from hecore.calibration.sample import write_sample
 from hecore.errors import FileError
 from hecore.formats.gauges import GaugeOptions

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from db.settings.configuration import Domain
-from hecore.algorithms.table import algorithm_named
+from hecore.algorithms.table import algorithm_named, method_named, names_with_a_method
 from hecore.calibration.method import INTERVALS
-from hecore.calibration.methods import METHODS, method_named
 from hecore.validation.timing import nearest_window_s
 
 # Ours. Scans that are closer than this show the same clouds.
@@ -18,8 +17,12 @@ def intervals_of(domain: Domain) -> dict[str, timedelta | None]:
     intervals: dict[str, timedelta | None] = {}
     for algorithm in () if domain.mosaic else domain.algorithms:
         named = domain.recalibrate.get(algorithm)
-        if named is None and algorithm in METHODS and algorithm_named(algorithm).needs_calibration:
-            intervals[algorithm] = METHODS[algorithm].usual_interval
+        if (
+            named is None
+            and algorithm in names_with_a_method()
+            and algorithm_named(algorithm).needs_calibration
+        ):
+            intervals[algorithm] = method_named(algorithm).usual_interval
         elif named not in (None, "never"):
             intervals[method_named(algorithm).name] = INTERVALS[named]
     return intervals

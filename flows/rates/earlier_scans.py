@@ -12,9 +12,10 @@ from flows.calibration.stored import DamagedCalibration, read_calibration
 from flows.domains import sunlit_area_of
 from flows.rates.scans import ScanJob
 from flows.sources.goes import ListedScan, ScanFile, best_of_each_band
-from hecore.algorithms.table import Algorithm, algorithm_named
+from hecore.algorithms.table import algorithm_named
 from hecore.atmosphere.sunlight import is_sun_up
 from hecore.formats.image import VISIBLE_BAND
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.earlier_scans import OLDEST, lag_times, usual_step_minutes
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hecore.ablation.runs import ALL_ON, Runs, estimate_of, switches_by_run
+from hecore.algorithms.table import method_named
 from hecore.calibration.fitting import require_rain
 from hecore.calibration.method import INTERVALS
-from hecore.calibration.methods import method_named
 from hecore.calibration.sample import read_sample, write_sample
 from hecore.errors import FileError, InputError
 from hecore.formats.imagery import Scan

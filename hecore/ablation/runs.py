@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hecore.algorithms.table import Algorithm
 from hecore.atmosphere.environment import UNITS as GFS_FIELDS
 from hecore.atmosphere.nwp import best_first
 from hecore.errors import FileError
@@ -24,6 +23,7 @@ from hecore.geometry.coordinates import pixels_in
 from hecore.geometry.lattice import lattice_over
 from hecore.processing.rate_maps import RateRequest, rate_map
 from hecore.processing.survey import Survey, usable_steps
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.retrieve import ADJUSTMENTS
 from hecore.validation.matching import NoOverlap, tallies
 from hecore.validation.scores import pooled

@@ -10,6 +10,7 @@ from hecore.retrieval.adjustments import orography as smoothing
 from hecore.retrieval.adjustments.orography import orography
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.adjustments.warm_tops import lowered_tops
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.observation import Observation
 
 
@@ -67,3 +68,14 @@ def moisture_factor(
     """PW in inches times RH as a fraction. The curve is steep enough for the coldest tops, which it may only reduce."""
     greatest = np.where(tb_k < parameters.no_gain_below_k, 1, parameters.greatest_moisture_factor)
     return np.clip(pw_mm / MM_PER_INCH * rh_percent / 100, 0, greatest)
+
+
+ALGORITHM = Algorithm(
+    name="ae",
+    title="Auto-Estimator",
+    version=1,
+    defaults=AutoEstimatorParameters(),
+    estimate=estimate,
+    reach_km=reach_km,
+    uses_previous=True,
+)

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hecore.algorithms.table import algorithm_named
+from hecore.algorithms.table import algorithm_named, method_named
 from hecore.calibration.drawing import page
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Method
-from hecore.calibration.methods import method_named
 from hecore.calibration.sample import fitted_on
 from hecore.calibration.sample_checks import hint_at_units
 from hecore.calibration.skill import HSS_AT_MM_H, distance_from_perfect, skill_of

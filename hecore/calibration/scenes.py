@@ -12,12 +12,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from hecore.algorithms.table import algorithm_named
+from hecore.algorithms.table import algorithm_named, method_named
 from hecore.atmosphere.nwp import ORIGIN
 from hecore.calibration.fitting import calibrate_sample, require_rain, starting_parameters
 from hecore.calibration.limb.sources import calibrate_limb
 from hecore.calibration.method import ENVIRONMENT_COLUMNS, RADAR, Method
-from hecore.calibration.methods import method_named
 from hecore.calibration.sample import is_simulated, joined, newest_first, read_sample
 from hecore.calibration.sample_checks import IMAGER, SIMULATED, as_sample, check_rate_units, checked_reference
 from hecore.calibration.sampling import as_matched_for

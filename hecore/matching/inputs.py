@@ -10,9 +10,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from hecore.algorithms.table import Algorithm, bands_of
+from hecore.algorithms.table import bands_of, method_named
 from hecore.atmosphere.nwp import best_first
-from hecore.calibration.methods import method_named
 from hecore.calibration.radar.stage import Corrected, RadarOptions, corrected_references, own_references
 from hecore.calibration.sample import is_sample, read_sample
 from hecore.calibration.sample_checks import as_sample
@@ -30,6 +29,7 @@ from hecore.geometry.box import Box
 from hecore.matching.scans import match_scan, swath_windows
 from hecore.processing.survey import Survey, survey_folder, usable_steps
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.earlier_scans import time_of
 from hecore.retrieval.screening import window_band
 from hecore.times import iso

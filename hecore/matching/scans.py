@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hecore.algorithms.table import algorithm_named
-from hecore.calibration.methods import method_named
+from hecore.algorithms.table import algorithm_named, method_named
 from hecore.calibration.sample import empty_sample
 from hecore.calibration.sample_checks import IMAGER, SIMULATED, as_sample
 from hecore.calibration.sampling import shared_columns

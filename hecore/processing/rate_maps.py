@@ -8,7 +8,6 @@ from pathlib import Path
 
 import xarray as xr
 
-from hecore.algorithms.table import Algorithm
 from hecore.atmosphere.nwp import with_forecast
 from hecore.atmosphere.terrain import Terrain, terrain_from
 from hecore.errors import FileError
@@ -25,6 +24,7 @@ from hecore.parallel import return_free_memory
 from hecore.processing.scene import scene_of
 from hecore.retrieval.adjustments import parallax
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.calibration import Calibration
 from hecore.retrieval.earlier_scans import STEP, minutes_between
 from hecore.retrieval.retrieve import retrieve

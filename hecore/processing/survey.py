@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from hecore.algorithms.table import Algorithm, bands_of
+from hecore.algorithms.table import bands_of
 from hecore.atmosphere.nwp import best_first, covers, is_stale
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.files import files_under
@@ -18,6 +18,7 @@ from hecore.formats.rain import Rain
 from hecore.formats.rain_files import NoRain, open_rain
 from hecore.formats.signature import Container, container_of
 from hecore.geometry.box import Box
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.earlier_scans import is_just_before, is_recent, lag_times, usual_step_minutes
 from hecore.times import iso
 

@@ -8,10 +8,11 @@ from typing import Any
 
 from pydantic import ValidationError, create_model
 
-from hecore.algorithms.table import ALGORITHMS, Algorithm
+from hecore.algorithms.table import ALGORITHMS
 from hecore.errors import FileError, InputError
 from hecore.formats.signature import require_few
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.calibration import Calibration
 
 # A calibration of the limb alone. It is filed as the Hydro-Estimator's, and serves every algorithm.

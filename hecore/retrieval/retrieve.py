@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hecore.algorithms.table import Algorithm, algorithm_named
+from hecore.algorithms.table import algorithm_named
 from hecore.atmosphere.terrain import Terrain
 from hecore.errors import InputError
 from hecore.geometry.coordinates import grid_of
@@ -17,6 +17,7 @@ from hecore.parallel import in_strips, return_free_memory
 from hecore.quality import Quality
 from hecore.retrieval.adjustments.imagery import correct_imagery
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.calibration import Calibration
 from hecore.retrieval.calibration_file import lent_to
 from hecore.retrieval.daylight import ALBEDO, SUN_COSINE

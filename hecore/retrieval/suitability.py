@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from hecore.algorithms.table import Algorithm
 from hecore.errors import InputError, InputWarning
 from hecore.formats.image import ABI, FCI, SEVIRI, imager_name
 from hecore.formats.satpy_names import named
@@ -16,6 +15,7 @@ from hecore.geometry.grids import Axis, FixedGrid
 from hecore.parallel import in_strips
 from hecore.quality import Quality
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.calibration import Calibration, FittedOn
 from hecore.retrieval.calibration_file import is_limb_alone
 from hecore.retrieval.observation import Observation

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from hecore.algorithms.table import algorithm_named
-from hecore.calibration.methods import METHODS
 from hecore.calibration.sampling import as_matched_for, was_matched_for
 from hecore.errors import FileError, InputWarning
 from hecore.formats.rain_files import open_rain
@@ -54,7 +53,9 @@ def test_methods_that_share_a_match_each_read_what_they_would_have_alone(storm):
 
 
 def test_a_method_that_fails_costs_the_others_nothing(storm, monkeypatch):
-    monkeypatch.setitem(METHODS, "he", replace(METHODS["he"], columns=lambda *_: 1 / 0))
+    he = algorithm_named("he")
+    broken = replace(he.method, columns=lambda *_: 1 / 0)
+    monkeypatch.setattr(he.method_path.replace(":", "."), broken)
     with pytest.warns(InputWarning, match="not matched for he"):
         sample = matched(storm, ["he", "scampr"]).sample
     assert len(sample) and was_matched_for("scampr", sample) and not was_matched_for("he", sample)

@@ -35,8 +35,7 @@ from flows.calibration.stored import store_brought, store_calibration
 from flows.runtime.publication import publish_raster
 from hecore.accumulation.integration import integrate
 from hecore.accumulation.sums import total_of, write_sums
-from hecore.algorithms.table import algorithm_named
-from hecore.calibration.methods import METHODS
+from hecore.algorithms.table import algorithm_named, names_with_a_method
 from hecore.calibration.sample import write_sample
 from hecore.calibration.scenes import sample_of_scene
 from hecore.formats.cog import Raster
@@ -79,7 +78,8 @@ def add_calibrations(scratch):
     ]
     scene = scenes[-1].assign(reference=(250 - scenes[-1]["C13"]).clip(0) / 4)
     pieces = [
-        sample_of_scene(name, scene, algorithm_named(name).defaults, previous=scenes[:-1]) for name in METHODS
+        sample_of_scene(name, scene, algorithm_named(name).defaults, previous=scenes[:-1])
+        for name in names_with_a_method()
     ]
     sample = pd.concat(pieces, axis=1)
     sample = sample.loc[:, ~sample.columns.duplicated()]
@@ -89,7 +89,7 @@ def add_calibrations(scratch):
         domain="east", time=at(-30), inputs="a", flow_run_id=uuid4(), code_version=RELEASE, **counts
     )
     record_match(catalogue(), product_store(), match, scratch / "sample.parquet", [scan(-30), RADAR])
-    for name in METHODS:
+    for name in names_with_a_method():
         fit = hecore.calibrate(name, sample).model_copy(update={"better": True})
         row = store_calibration(fit, "east", "a", valid_from=at(-20), match_ids=[1], flow_run_id=uuid4())
         if name == "regional":

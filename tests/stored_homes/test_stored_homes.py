@@ -20,7 +20,7 @@ from deploy.stack.databases import CATALOGUE
 from deploy.stack.home import Home
 from deploy.stack.postgres import MAJOR_VERSION, SUPERUSER
 from hecore.accumulation.sums import add_sums, total_of
-from hecore.calibration.methods import METHODS
+from hecore.algorithms.table import method_named
 from hecore.calibration.sample import read_sample
 from hecore.quality import Quality
 from tests.rate_files import at
@@ -93,7 +93,7 @@ def test_each_calibration_keeps_its_id_and_still_gives_the_rain_of_its_sample(op
         if row is limb:
             assert calibration.parameters.adjustments.limb_table is not None
         else:
-            estimate = METHODS[row.algorithm].predict(sample, calibration.parameters)
+            estimate = method_named(row.algorithm).predict(sample, calibration.parameters)
             assert estimate.sum() == pytest.approx(sample["reference"].sum(), rel=0.1)
             assert np.corrcoef(estimate, sample["reference"])[0, 1] > 0.8
     assert calibration_for(catalogue, "east", "regional", at(-600)).pinned_at is not None

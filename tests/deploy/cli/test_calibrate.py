@@ -66,7 +66,7 @@ def test_a_failure_names_its_cause_and_writes_nothing(hydroest, folder, tmp_path
         hydroest("calibrate", "scampr", folder, "--bbox", "-66.2,17.8,-66,18", *outputs), "needs 500"
     )
     assert_refused(hydroest("calibrate", "scampr", *folder.glob("*.nc"), *outputs), "no reference rate")
-    assert_refused(hydroest("calibrate", "scamper", folder, *outputs), "choose from scampr")
+    assert_refused(hydroest("calibrate", "scamper", folder, *outputs), "choose from he, scampr")
     assert not list(tmp_path.iterdir())
 
 

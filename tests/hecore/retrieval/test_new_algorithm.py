@@ -3,8 +3,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hecore.algorithms.table import ALGORITHMS, Algorithm
+from hecore.algorithms.table import ALGORITHMS
 from hecore.formats.cog import read_header, read_values
+from hecore.retrieval.algorithm import Algorithm
 from tests.weather import recent_slots, scan_file
 
 PAGE = Path(__file__).parents[3] / "docs" / "architecture.md"

@@ -9,8 +9,7 @@ from typer.main import get_command
 
 from db.status import Status
 from deploy.cli import app
-from hecore.algorithms.table import ALGORITHMS
-from hecore.calibration.methods import METHODS
+from hecore.algorithms.table import ALGORITHMS, names_with_a_method
 from hecore.retrieval.retrieve import ADJUSTMENTS
 from hecore.times import iso
 from tests.catalogue_rows import record_stand_in_calibration
@@ -54,7 +53,7 @@ def flags():
     for kind, names in (
         ("algorithm", ALGORITHMS),
         ("adjustment", ADJUSTMENTS),
-        ("calibration method", METHODS),
+        ("calibration method", names_with_a_method()),
     ):
         yield from (f"{kind} {name}" for name in names)
 
