@@ -15,7 +15,8 @@ from hecore.algorithms.table import algorithm_named
 from hecore.atmosphere.motion import motion_between
 from hecore.formats.cog import Raster
 from hecore.geometry.cells import Cells
-from hecore.processing.rate_maps import RateRequest, rate_map
+from hecore.processing.rate_maps import rate_map
+from hecore.processing.scan_inputs import ScanInputs
 from hecore.processing.scene import scans_in
 
 RAIN_MM_H = 1.0
@@ -24,7 +25,7 @@ RAIN_MM_H = 1.0
 def rates_in(folder: Path) -> Iterator[tuple[datetime, Raster]]:
     chosen = algorithm_named("he")
     for scan in scans_in(folder):
-        yield scan.start, rate_map(RateRequest(chosen, chosen.window_image(scan)))
+        yield scan.start, rate_map(ScanInputs(chosen, chosen.window_image(scan)))
 
 
 def estimates(rates: list[tuple[datetime, Raster]]) -> NDArray:

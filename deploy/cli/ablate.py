@@ -15,7 +15,7 @@ from hecore.errors import FileError
 
 if TYPE_CHECKING:
     from hecore.formats.rain import Rain
-    from hecore.processing.rate_maps import RateRequest
+    from hecore.processing.scan_inputs import ScanInputs
 
 
 def ablate(
@@ -88,8 +88,8 @@ def ablate(
 
 
 def _within(
-    requests: list["RateRequest"], first: datetime | None, last: datetime | None, folder: Path
-) -> list["RateRequest"]:
+    requests: list["ScanInputs"], first: datetime | None, last: datetime | None, folder: Path
+) -> list["ScanInputs"]:
     wanted = [
         request
         for request in requests
@@ -108,7 +108,7 @@ def _span(timed: Sequence[Any]) -> str:
     return " to ".join(dict.fromkeys(iso(time.replace(microsecond=0)) for time in times))
 
 
-def _no_overlap(requests: list["RateRequest"], references: Sequence["Rain"], *, coincided: bool) -> str:
+def _no_overlap(requests: list["ScanInputs"], references: Sequence["Rain"], *, coincided: bool) -> str:
     images, box = [request.image for request in requests], requests[0].box
     areas = [grid.box for grid in dict.fromkeys(image.grid for image in images)]
     if box and not (areas := [part for area in areas if (part := area.overlap(box))]):

@@ -12,7 +12,7 @@ from deploy.cli.outputs import Out, Png, product_files
 if TYPE_CHECKING:
     from hecore.formats.cog import Raster
     from hecore.formats.image import Image
-    from hecore.processing.rate_maps import RateRequest
+    from hecore.processing.scan_inputs import ScanInputs
     from hecore.processing.survey import Earlier
     from hecore.retrieval.adjustments.parameters import AlgorithmParameters
     from hecore.retrieval.algorithm import Algorithm
@@ -64,7 +64,8 @@ def retrieve(
     from hecore.atmosphere.nwp import best_first
     from hecore.formats.gfs import gfs_steps
     from hecore.geometry.box import Box
-    from hecore.processing.rate_maps import RateRequest, rate_map
+    from hecore.processing.rate_maps import rate_map
+    from hecore.processing.scan_inputs import ScanInputs
     from hecore.processing.scene import one_scan
     from hecore.retrieval.calibration import Calibration
     from hecore.retrieval.calibration_file import load_for
@@ -75,7 +76,7 @@ def retrieve(
     image = chosen.window_image(scan)
     given = load_for(chosen, calibration) if calibration else None
     earlier = _earlier(chosen, parameters_of(chosen, given), image, previous or [])
-    request = RateRequest(
+    request = ScanInputs(
         chosen,
         image,
         previous=_previous_image(image, previous) if previous and chosen.uses_previous else None,
@@ -138,7 +139,7 @@ def _previous_image(image: "Image", paths: list[Path]) -> "Image":
     return max(images, key=lambda each: (each.grid.matches(image.grid), each.start < image.start, each.start))
 
 
-def _warn_of_missing_segments(request: "RateRequest") -> None:
+def _warn_of_missing_segments(request: "ScanInputs") -> None:
     if (image := request.image).missing_rows and image.sector == "fulldisk":
         say_warning(
             f"no file holds {image.missing_rows} of the {image.grid.y.size} lines of {image.band}: "
@@ -146,7 +147,7 @@ def _warn_of_missing_segments(request: "RateRequest") -> None:
         )
 
 
-def _warn_of_missing_bands(request: "RateRequest", raster: "Raster") -> None:
+def _warn_of_missing_bands(request: "ScanInputs", raster: "Raster") -> None:
     from hecore.quality import Quality
 
     missed = raster.tags.get("missing_bands", "").split(",")
@@ -169,7 +170,7 @@ def _warn_of_missing_bands(request: "RateRequest", raster: "Raster") -> None:
         )
 
 
-def _warn_of_what_was_lacking(request: "RateRequest", raster: "Raster", *, needs_pw: bool) -> None:
+def _warn_of_what_was_lacking(request: "ScanInputs", raster: "Raster", *, needs_pw: bool) -> None:
     if request.gfs is not None:
         if request.dem is not None and "orography" in request.without:
             say_warning("--dem had no effect: orography is switched off")

@@ -13,7 +13,7 @@ from flows.calibration.matching import lags_to_match, match_and_store, match_inp
 from flows.calibration.plan import MATCH_EVERY, intervals_of, scans_to_match
 from flows.domains import area_of, box_of
 from flows.rates.earlier_scans import earlier_files, worth_fetching
-from flows.rates.scans import ScanJob
+from flows.rates.inputs import ScanJob
 from flows.runtime.assignment import Assignment
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report, first_line

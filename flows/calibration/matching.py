@@ -17,7 +17,7 @@ from db.settings.installation import Settings
 from db.store import product_store
 from db.tables import Match
 from flows.rates.earlier_scans import Lags
-from flows.rates.scans import EARLIER_ROLE, ScanJob, imagery_sources
+from flows.rates.inputs import EARLIER_ROLE, ScanJob, imagery_sources
 from flows.runtime.inputs import InputFile, scratch_folder
 from flows.runtime.report import Report, first_line
 from flows.validation.scoring import opened

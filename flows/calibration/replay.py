@@ -12,7 +12,7 @@ from flows.calibration.fitting import Calibrator
 from flows.calibration.matching import lags_to_match, match_and_store, match_inputs
 from flows.calibration.plan import MATCH_EVERY, intervals_of, scans_to_match
 from flows.rates.earlier_scans import with_earlier
-from flows.rates.scans import ScanJob
+from flows.rates.inputs import ScanJob
 from flows.runtime.assignment import Assignment
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report

@@ -39,7 +39,8 @@ from hecore.formats.image import AHI, VISIBLE_BAND, WINDOW_BANDS, Image
 from hecore.formats.imagery import into_scans, list_images
 from hecore.geometry.coordinates import pixels_in
 from hecore.inspection import inspect
-from hecore.processing.rate_maps import RateRequest, rate_map
+from hecore.processing.rate_maps import rate_map
+from hecore.processing.scan_inputs import ScanInputs
 from hecore.processing.survey import usable_steps
 from hecore.times import HOUR
 
@@ -338,7 +339,7 @@ class _Sources:
             algorithms = map(algorithm_named, (*domain.algorithms, "he"))
             chosen = next(each for each in algorithms if not each.needs_calibration)
             step = next(iter(usable_steps(self._steps, image, box)), None)
-            request = RateRequest(chosen, image, gfs=step, dem=domain.dem, box=box)
+            request = ScanInputs(chosen, image, gfs=step, dem=domain.dem, box=box)
             rate = Statistics.of(rate_map(request, self._derived).values)
             made = f"{chosen.name} for {name} at {minute(image.start)}, with {'GFS' if step else 'the climatology'}"
             if not rate.valid:

@@ -10,7 +10,7 @@ from db.connection import catalogue
 from db.settings.configuration import Domain
 from flows.calibration.stored import DamagedCalibration, read_calibration
 from flows.domains import sunlit_area_of
-from flows.rates.scans import ScanJob
+from flows.rates.inputs import ScanJob
 from flows.sources.goes import ListedScan, ScanFile, best_of_each_band
 from hecore.algorithms.table import algorithm_named
 from hecore.atmosphere.sunlight import is_sun_up

@@ -9,7 +9,8 @@ from db.connection import catalogue
 from db.errors import SetupError
 from flows.domains import box_of
 from flows.rates.catch_up import SAME_SCAN, Wanted
-from flows.rates.scans import ScanJob, process_scan
+from flows.rates.inputs import ScanJob
+from flows.rates.scans import process_scan
 from flows.runtime.assignment import Assignment
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report, first_line, outcome_of

@@ -12,7 +12,8 @@ from db.settings.configuration import Domain
 from flows.calibration.replay import calibrate_from_folder
 from flows.calibration.stored import calibration_ids, store_brought
 from flows.rates.earlier_scans import LagsInUse, with_earlier
-from flows.rates.scans import ScanJob, process_scan
+from flows.rates.inputs import ScanJob
+from flows.rates.scans import process_scan
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report, report_of
 from flows.runtime.runs import FLOW_PREFIX, reported

@@ -17,7 +17,7 @@ from hecore.errors import FileError, InputError
 from hecore.formats.imagery import Scan
 from hecore.formats.rain import Rain, RainGrid, RainSwath
 from hecore.matching.scans import match_scan, swath_windows
-from hecore.processing.rate_maps import RateRequest
+from hecore.processing.scan_inputs import ScanInputs
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.validation.timing import SWATH_TOLERANCE, coincides
 
@@ -45,7 +45,7 @@ class Renewal(NamedTuple):
 class Replay:
     """Every new fit is used, as in the paper: none is judged first. Matches wait in `scratch`."""
 
-    def __init__(self, requests: Sequence[RateRequest], references: Sequence[Rain], scratch: Path) -> None:
+    def __init__(self, requests: Sequence[ScanInputs], references: Sequence[Rain], scratch: Path) -> None:
         self._requests, self._references, self._scratch = requests, references, scratch
         self._scans = [Scan((request.image, *request.others)) for request in requests]
         self._windows_s = swath_windows(self._scans)
@@ -65,7 +65,7 @@ class Replay:
         )
         return f"All on is calibrated {USUAL_INTERVAL}, on matches from before each scan alone.{waited}"
 
-    def runs(self, request: RateRequest, folder: Path) -> Runs | None:
+    def runs(self, request: ScanInputs, folder: Path) -> Runs | None:
         """Scans must come oldest first."""
         try:
             return self._runs(request, folder)
@@ -75,7 +75,7 @@ class Replay:
             self.obstacle, self._uncalibrated = str(error), self._uncalibrated + 1
             return None
 
-    def _runs(self, request: RateRequest, folder: Path) -> Runs:
+    def _runs(self, request: ScanInputs, folder: Path) -> Runs:
         renewals = {name: self._renewal(name, request) for name in INTERVALS}
         usual = Recipe(renewals[USUAL_INTERVAL].scans)
         all_on, tags = estimate_of(replace(request, parameters=self._fit(usual)), folder / "on.npy")
@@ -106,7 +106,7 @@ class Replay:
         self._fits = {recipe: self._fits[recipe] for recipe, _ in made}
         return Runs(estimates, tags, obstacles)
 
-    def _renewal(self, name: str, request: RateRequest) -> Renewal:
+    def _renewal(self, name: str, request: ScanInputs) -> Renewal:
         """The one in force. If a new fit is due and fails, the old one stays."""
         key, now, interval = (name, request.image.simulated), request.image.start, INTERVALS[name]
         last = self._renewals.get(key)
@@ -125,7 +125,7 @@ class Replay:
         self._renewals[key] = Renewal(now, scans, last is None)
         return self._renewals[key]
 
-    def _scans_before(self, request: RateRequest) -> tuple[int, ...]:
+    def _scans_before(self, request: ScanInputs) -> tuple[int, ...]:
         """Those with matches, but none that shares a reference with this scan: it would be scored on its own fit."""
         image, numbers = request.image, []
         for number, scan in enumerate(self._scans):

@@ -21,7 +21,8 @@ from hecore.formats.rain import Rain, RainGrid, RainSwath, Standing
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import pixels_in
 from hecore.geometry.lattice import lattice_over
-from hecore.processing.rate_maps import RateRequest, rate_map
+from hecore.processing.rate_maps import rate_map
+from hecore.processing.scan_inputs import ScanInputs
 from hecore.processing.survey import Survey, usable_steps
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.retrieve import ADJUSTMENTS
@@ -48,12 +49,12 @@ class Runs(NamedTuple):
 
 
 # Keeps its rates in the folder. None for a scan that cannot be retrieved yet.
-Runner = Callable[[RateRequest, Path], Runs | None]
+Runner = Callable[[ScanInputs, Path], Runs | None]
 
 
 def requests_for(
     found: Survey, algorithm: Algorithm, box: Box | None = None, gfs: Sequence[GfsStep] = ()
-) -> list[RateRequest]:
+) -> list[ScanInputs]:
     """Each scan with every adjustment on. `gfs` replaces the folder's steps."""
     requests = []
     for scan, earlier in found.scans_with_earlier():
@@ -63,12 +64,12 @@ def requests_for(
         steps = best_first(gfs, image.start) or usable_steps(found.steps, image, box)
         others = algorithm.other_images(scan, image)
         requests.append(
-            RateRequest(algorithm, image, previous, next(iter(steps), None), box=box, others=others)
+            ScanInputs(algorithm, image, previous, next(iter(steps), None), box=box, others=others)
         )
     return requests
 
 
-def plain_runs(request: RateRequest, folder: Path) -> Runs:
+def plain_runs(request: ScanInputs, folder: Path) -> Runs:
     all_on, tags = estimate_of(request, folder / "on.npy")
     switches, made = switches_by_run(tags), {frozenset[str](): all_on}
     for without in set(switches.values()) - set(made):
@@ -76,14 +77,14 @@ def plain_runs(request: RateRequest, folder: Path) -> Runs:
     return Runs({run: made[without] for run, without in switches.items()}, tags, {})
 
 
-def estimate_of(request: RateRequest, path: Path) -> tuple[RainGrid, Mapping[str, str]]:
+def estimate_of(request: ScanInputs, path: Path) -> tuple[RainGrid, Mapping[str, str]]:
     """The rate and its tags. The values wait at `path`, since nine full disks would fill the memory."""
     raster = rate_map(request, path.parent)
     np.save(path, raster.values)
     return rate_grid(request, path), raster.tags
 
 
-def rate_grid(request: RateRequest, path: Path) -> RainGrid:
+def rate_grid(request: ScanInputs, path: Path) -> RainGrid:
     image = request.image
     lattice = lattice_over(request.box or image.grid.box)
     return RainGrid(
@@ -171,7 +172,7 @@ class Ablation:
     def comparisons(self) -> list[Comparison]:
         return [self._comparisons[key] for key in sorted(self._comparisons)]
 
-    def add(self, request: RateRequest) -> None:
+    def add(self, request: ScanInputs) -> None:
         """A scan that no reference coincides with is not retrieved. A damaged file goes to `failed`."""
         area = request.image.grid.box.overlap(request.box) if request.box else request.image.grid.box
         if area is None:

@@ -24,7 +24,7 @@ from hecore.geometry.box import Box
 from hecore.geometry.coordinates import dims_of, scene_grid
 from hecore.matching.averaging import averaged
 from hecore.matching.footprints import Targets, targets_in
-from hecore.processing.rate_maps import RateRequest, earlier_scenes, margin_pixels, scene_for, terrain_for
+from hecore.processing.scan_inputs import ScanInputs, earlier_scenes, margin_pixels, scene_for, terrain_for
 from hecore.processing.survey import earlier_images
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.retrieve import observed
@@ -75,7 +75,7 @@ def match_scan(
     for name in sorted(windows, key=lambda name: not algorithm_named(name).other_bands):
         algorithm, image = algorithm_named(name), windows[name]
         before = earlier_images(algorithm, image, earlier, method_named(name).lags, step_minutes)
-        request = RateRequest(
+        request = ScanInputs(
             algorithm,
             image,
             gfs=gfs if gfs and gfs.simulated <= image.simulated else None,
@@ -148,7 +148,7 @@ def _box_around(targets: Sequence[Targets], within: Box) -> Box:
 
 
 def _means(
-    request: RateRequest, targets: Sequence[Targets], gfs_cache: Path | None
+    request: ScanInputs, targets: Sequence[Targets], gfs_cache: Path | None
 ) -> tuple[NDArray, dict[str, NDArray]]:
     algorithm, scene = request.algorithm, scene_for(request, gfs_cache)
     grid, environment = scene_grid(scene), measured_environment(scene, rh_is_given="rh" in request.moisture)
