@@ -22,7 +22,7 @@ from db.tables import Product
 from deploy.stack import joined_or_started
 from hecore.maps.palette import RATE
 from portal.http.parameters import read_only_catalogue
-from portal.rasters.tile_grid import GRID
+from portal.rasters.tile import GRID
 from portal.wsgi import application
 
 TILES_PER_ZOOM = 12

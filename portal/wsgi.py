@@ -1,7 +1,6 @@
 """The WSGI application: `portal.wsgi:application`. `portal.server` serves it, and so can any WSGI server."""
 
 import os
-import sys
 from importlib import import_module
 
 from django.core.cache import close_caches
@@ -13,14 +12,8 @@ from django.db import close_old_connections, reset_queries
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 # Or GDAL lists a whole day's folder, on S3 too, each time that it opens a product.
 os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "EMPTY_DIR")
-
-if "xarray" not in sys.modules:
-    # rio-tiler loads xarray and pandas wherever they are installed, for a reader that the portal never uses.
-    sys.modules["xarray"] = None  # type: ignore[assignment]
-    try:
-        import_module("rio_tiler")
-    finally:
-        del sys.modules["xarray"]
+# In MB. Open datasets keep their inflated blocks, by default in a twentieth of the memory.
+os.environ.setdefault("GDAL_CACHEMAX", "128")
 
 application = get_wsgi_application()
 # Django has no database, cache or second set of routes here, and tending them slows a cached tile.

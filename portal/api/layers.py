@@ -12,8 +12,8 @@ from db.products.layers import current_layers, mosaic_parts
 from db.tables import Layer
 from portal.http.parameters import BoundedTime, Hours, Name, read_only_catalogue, require_in_order
 from portal.http.refusals import refuse_unknown
-from portal.rasters.tile import layer_edition
-from portal.rasters.tile_grid import bounds_around
+from portal.rasters.datasets import bounds_around
+from portal.rasters.tile import tile_etag
 
 # A mosaic's rates are labelled by the start of the five minutes in which their scans began.
 _MOSAIC_SLOT, _EPOCH = timedelta(minutes=5), datetime(2000, 1, 1, tzinfo=UTC)
@@ -83,5 +83,5 @@ def _summary(time: datetime, layers: list[Layer]) -> LayerSummary:
         time=time,
         simulated=any(layer.simulated for layer in layers),
         bounds=list(bounds_around(layers)),
-        tile_url=f"/tiles/layers/{ids}/{{z}}/{{x}}/{{y}}.png?v={layer_edition(layers)}",
+        tile_url=f"/tiles/layers/{ids}/{{z}}/{{x}}/{{y}}.png?v={tile_etag(*(layer.store_key for layer in layers))}",
     )

@@ -8,7 +8,7 @@ from portal.http.parameters import Position, stored_product
 from portal.http.refusals import refuse_unknown
 from portal.places.gazetteer import Town, search
 from portal.places.nearby import Peak, heaviest, nearest_town, towns_to_label
-from portal.rasters.tile_grid import parse_tile
+from portal.rasters.tile import parse_tile
 
 NEAR_KM = 300  # ours
 CREDIT = "Places from GeoNames (geonames.org), CC BY 4.0"

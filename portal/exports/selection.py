@@ -21,7 +21,7 @@ from hecore.quality import Quality
 from portal.http.parameters import read_only_catalogue, require_in_order, strict_box
 from portal.http.refusals import DamagedProduct, Refusal, WrongParameter
 from portal.labels import product_title
-from portal.rasters.tile_grid import bounds_around
+from portal.rasters.datasets import bounds_around
 
 # A box as a block of the products' own cells, and a product's values in that block.
 

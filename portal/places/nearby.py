@@ -19,7 +19,7 @@ from hecore.maps.palette import legend_for
 from portal.http.throttle import in_turn
 from portal.places.gazetteer import Town, cosines, gazetteer, unit_vectors
 from portal.rasters.point import read_point
-from portal.rasters.tile_grid import TILE_PX, to_pixels
+from portal.rasters.tile import TILE_PX, to_pixels
 
 # Where a point lies, said by its nearest town.
 

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from http import HTTPStatus
 from threading import Condition
 
@@ -19,13 +19,25 @@ from morecantile import Tile
 from db.connection import engine_for
 from db.products.queries import find_row, stored_key
 from db.tables import Layer
+from hecore.formats.layer import KELVIN
 from hecore.maps.outlines import Points, outlines
+from hecore.maps.palette import CLOUDS, legend_for
 from hecore.times import iso
 from portal.http.parameters import read_only_catalogue, site_of, stored_product
 from portal.http.refusals import Refusal, WrongParameter
 from portal.labels import product_title
-from portal.rasters.tile import draw_layer_tile, draw_tile, edition_of, layer_edition, tile_url
-from portal.rasters.tile_grid import GRID, MERCATOR_LIMIT_DEG, TILE_PX, parse_tile, to_pixels
+from portal.rasters.tile import (
+    GRID,
+    MERCATOR_LIMIT_DEG,
+    TILE_PX,
+    draw_tile,
+    is_flagged,
+    is_poorly_observed,
+    parse_tile,
+    tile_etag,
+    tile_url,
+    to_pixels,
+)
 
 CACHE_BYTES = 64_000_000
 _ENTRY_BYTES = 500  # a key and its bookkeeping, which outweigh an empty tile
@@ -34,15 +46,24 @@ _SHARPEST_ZOOM = 12  # a cell is 58 pixels wide
 
 @require_safe
 def rain_tile(request: HttpRequest, product_id: str, z: str, x: str, y: str) -> HttpResponse:
-    edition, tile, doubt = edition_of(_product_key(product_id)), parse_tile(z, x, y), _wants_doubt(request)
-    return _png(request, edition, (tile, doubt), lambda: draw_tile(stored_product(product_id), tile, doubt))
+    edition, tile, doubt = tile_etag(_product_key(product_id)), parse_tile(z, x, y), _wants_doubt(request)
+
+    def draw() -> bytes:
+        product = stored_product(product_id)
+        hatch = is_poorly_observed if product.period_hours else is_flagged
+        return draw_tile([product], tile, legend_for(product.units), hatch=hatch if doubt else None)
+
+    return _png(request, edition, (tile, doubt), draw)
 
 
 @require_safe
 def layer_tile(request: HttpRequest, layer_ids: str, z: str, x: str, y: str) -> HttpResponse:
     """A mosaic's parts are joined by hyphens. A layer has no flags, so nothing is hatched."""
     layers, tile = _stored_layers(layer_ids), parse_tile(z, x, y)
-    return _png(request, layer_edition(layers), (tile, False), lambda: draw_layer_tile(layers, tile))
+    is_infrared = layers[0].units == KELVIN
+    legend = CLOUDS if is_infrared else legend_for(layers[0].units)
+    draw = partial(draw_tile, layers, tile, legend, smooth=is_infrared, outside_is_missing=True)  # type: ignore[arg-type]
+    return _png(request, tile_etag(*(layer.store_key for layer in layers)), (tile, False), draw)
 
 
 @require_safe

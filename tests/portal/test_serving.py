@@ -19,7 +19,7 @@ TWO_A_DAY = limits.parse("2/day")
 BEHIND_TLS = """
 import sys
 import portal.wsgi
-print("loaded:", *{"numba", "xarray", "matplotlib", "prefect"} & set(sys.modules))
+print("loaded:", *{"numba", "matplotlib", "prefect"} & set(sys.modules))
 from django.core.management import call_command
 from django.test import Client
 call_command("check", deploy=True, fail_level="WARNING")

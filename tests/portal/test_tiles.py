@@ -7,6 +7,7 @@ from morecantile import Tile
 from rasterio.io import MemoryFile
 
 from db.products.queries import find_product
+from hecore.maps.palette import RATE
 from portal.rasters.tile import draw_tile
 from tests.portal.products import SCAN
 from tests.portal.replies import colour_at, map_setup, pixels, point, strict_json
@@ -131,7 +132,7 @@ def test_tiles_drawn_at_once_by_many_threads_are_all_the_same(publish, catalogue
     product = find_product(catalogue, publish())
 
     with ThreadPoolExecutor(8) as threads:
-        pictures = set(threads.map(draw_tile, [product] * 80, [Tile(16, 26, 6)] * 80))
+        pictures = set(threads.map(draw_tile, [[product]] * 80, [Tile(16, 26, 6)] * 80, [RATE] * 80))
 
     assert len(pictures) == 1
 
@@ -156,7 +157,7 @@ def test_only_doubtful_cells_are_hatched_wet_or_dry(client, publish, period_hour
 def test_a_repeated_tile_is_not_read_again_and_does_not_outlive_its_product(client, publish, monkeypatch):
     product = publish()
     first = client.get(f"/tiles/{product}/6/16/26.png")
-    monkeypatch.setattr("rasterio.open", None)
+    monkeypatch.setattr("rio_tiler.reader.read", None)
 
     assert client.get(f"/tiles/{product}/6/16/26.png").content == first.content
     publish.mark_removed(product)
