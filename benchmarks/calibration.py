@@ -70,7 +70,9 @@ def timed_calibration(
             yield piece
 
     start = time.perf_counter()
-    calibration = calibrate_sample("scampr", method_named("scampr").keep(pieces(), ScamprParameters()))
+    calibration = calibrate_sample(
+        "scampr", method_named("scampr").training_sample(pieces(), ScamprParameters())
+    )
     return time.perf_counter() - start - simulating_s, calibration
 
 

@@ -36,9 +36,9 @@ def cost_of_calibrating(name: str, rows: int) -> Cost:
             simulating_s += time.perf_counter() - before
             yield piece
 
-    calibrate_sample(name, method.keep(pieces(min(rows, 100_000)), start))
+    calibrate_sample(name, method.training_sample(pieces(min(rows, 100_000)), start))
     began, simulating_s = time.perf_counter(), 0.0
-    calibrate_sample(name, method.keep(pieces(rows), start))
+    calibrate_sample(name, method.training_sample(pieces(rows), start))
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     return Cost(time.perf_counter() - began - simulating_s, peak_gb)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.algorithms.table import algorithm_named
-from hecore.atmosphere.motion import motion_between
+from hecore.atmosphere.motion import rain_motion
 from hecore.formats.cog import Raster
 from hecore.geometry.cells import Cells
 from hecore.processing.rate_maps import rate_map
@@ -34,8 +34,8 @@ def estimates(rates: list[tuple[datetime, Raster]]) -> NDArray:
     way = (middle - first) / (last - first)
     plain = moved = (1 - way) * earlier.values + way * later.values
     cell_km = Cells(later.crs, later.transform, later.values.shape).nominal_km
-    if motion := motion_between(earlier.values, later.values, cell_km, (last - first).total_seconds()):
-        moved = motion.mean_rate(slice(0, len(plain)), way - 1e-6, way + 1e-6)
+    if motion := rain_motion(earlier.values, later.values, cell_km, (last - first).total_seconds()):
+        moved = motion.mean_rate((earlier.values, later.values), slice(0, len(plain)), way - 1e-6, way + 1e-6)
         moved = np.where(np.isnan(moved), plain, moved)
     return np.stack([left_out.values, plain, moved])[:, ~np.isnan(plain + left_out.values)].astype(float)
 

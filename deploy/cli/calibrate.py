@@ -76,7 +76,7 @@ def calibrate(
     from hecore.algorithms.table import algorithm_named, method_named
     from hecore.calibration.fitting import calibrate_sample, draw_calibration
     from hecore.calibration.sample import joined, write_sample
-    from hecore.calibration.scenes import kept
+    from hecore.calibration.scenes import training_sample_of
     from hecore.formats.gfs import gfs_steps
     from hecore.geometry.box import Box
     from hecore.matching.inputs import Matching, sorted_inputs
@@ -103,7 +103,7 @@ def calibrate(
         if not any(map(len, pieces)):
             raise FileError(named, inputs.why_empty())
         try:
-            sample, files = kept(method, pieces, start), [path.name for path in inputs.used]
+            sample, files = training_sample_of(method, pieces, start), [path.name for path in inputs.used]
             calibration = calibrate_sample(method, sample, start=start, in_use=in_use, files=files)
         except InputError as error:
             raise FileError(named, str(error)) from error

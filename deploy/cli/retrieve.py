@@ -27,7 +27,7 @@ def retrieve(
     files: Annotated[list[Path], typer.Argument(help="One scan's files, or their folder.")],
     out: Out,
     algorithm: Annotated[
-        str, typer.Option(help="he (Hydro-Estimator), ae (Auto-Estimator), scampr, regional or timelag.")
+        str, typer.Option(help="Such as he (Hydro-Estimator), ae (Auto-Estimator) or scampr.")
     ] = "he",
     gfs: Annotated[Path | None, typer.Option(help="A GFS GRIB2 file, valid near the scan's time.")] = None,
     pw: Annotated[float | None, typer.Option(help="Precipitable water in mm, everywhere.")] = None,

@@ -96,7 +96,7 @@ def fit_and_store(
     """Whatever goes wrong, the one in use stays in use."""
     report, read_ids = Report(), list[int]()
     try:
-        sample = method_named(algorithm).keep(
+        sample = method_named(algorithm).training_sample(
             _pieces(algorithm, matches, read_ids, report), algorithm_named(algorithm).defaults
         )
         calibration = calibrate_sample(algorithm, sample, in_use=in_use)

@@ -15,8 +15,8 @@ from flows.domains import area_of, square_degrees_seen, sunlit_area_of
 from flows.sources.earthdata_login import login_problem
 from flows.sources.mrms import regions_for
 from hecore.algorithms.table import algorithm_named
-from hecore.algorithms.timelag.parameters import MOST_LAGS
 from hecore.formats.image import VISIBLE_BAND
+from hecore.retrieval.lags import MOST_LAGS
 from hecore.times import HOUR
 
 _DAY = timedelta(days=1)

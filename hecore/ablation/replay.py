@@ -149,7 +149,7 @@ class Replay:
                 algorithm.defaults.with_changes(regions="bands") if recipe.in_bands else algorithm.defaults
             )
             files = (self._sample_file(number, recipe.without) for number in reversed(recipe.scans))
-            sample = method.keep((read_sample(file) for file in files if file.exists()), start)
+            sample = method.training_sample((read_sample(file) for file in files if file.exists()), start)
             require_rain(sample)
             self._fits[recipe] = method.fit(sample, start).parameters
         return self._fits[recipe]

@@ -20,7 +20,7 @@ from hecore.accumulation.sums import (
     union_of,
 )
 from hecore.accumulation.timeline import LONGEST_GAP, Timeline, whole_seconds
-from hecore.atmosphere.motion import Motion, motion_between
+from hecore.atmosphere.motion import rain_motion
 from hecore.errors import FileError, InputError
 from hecore.formats.cog import RATE_UNITS, Header, read_header, read_values
 from hecore.parallel import in_strips, kernel
@@ -101,12 +101,12 @@ class _Integral:
         self._held = np.array([timeline.weights(time_s, None) for time_s in (None, *timeline.used)], float)
 
     def add(self, scan: _Scan) -> None:
-        motion, part = self._motion_to(scan)
+        mean_rate = self._mean_rate_along_motion(scan)
         weights, number = self._weights_to(scan.time_s), len(self._times_s)
         state = [each[scan.window] for each in self._state()]
 
         def add_strip(rows: slice) -> None:
-            moved_mm_h = motion.mean_rate(rows, *part) if motion else np.empty((0, 0), np.float32)
+            moved_mm_h = mean_rate(rows) if mean_rate else np.empty((0, 0), np.float32)
             _add(scan.rate_mm_h[rows], moved_mm_h, weights, number, *(each[rows] for each in state))
 
         in_strips(add_strip, len(scan.rate_mm_h))
@@ -131,17 +131,19 @@ class _Integral:
             weights[number] = self._timeline.weights(earlier_s, time_s)
         return weights
 
-    def _motion_to(self, scan: _Scan) -> tuple[Motion | None, tuple[float, float]]:
+    def _mean_rate_along_motion(self, scan: _Scan) -> Callable[[slice], NDArray] | None:
+        """Since the previous scan, for a strip of rows. None if the gap is not bridged, or no rain moves."""
         previous = self._previous
         if previous is None or not (part := self._timeline.bridged_part(previous.time_s, scan.time_s)):
-            return None, (0, 1)
+            return None
         earlier_mm_h = previous.rate_mm_h
         if previous.window != scan.window:
             there, here = shared_cells(previous.window, scan.window)
             earlier_mm_h = np.full_like(scan.rate_mm_h, np.nan)
             earlier_mm_h[here] = previous.rate_mm_h[there]
-        seconds = scan.time_s - previous.time_s
-        return motion_between(earlier_mm_h, scan.rate_mm_h, self._sums.grid.nominal_km, seconds), part
+        rates_mm_h = earlier_mm_h, scan.rate_mm_h
+        motion = rain_motion(*rates_mm_h, self._sums.grid.nominal_km, scan.time_s - previous.time_s)
+        return (lambda rows: motion.mean_rate(rates_mm_h, rows, *part)) if motion else None
 
 
 @kernel

@@ -55,7 +55,7 @@ def covers(model: LatLonGrid, grid: Grid, box: Box | None = None) -> bool:
     return bool((inside & (model.circles_the_earth | ((cols >= -0.5) & (cols <= width - 0.5)))).all())
 
 
-def with_forecast(
+def with_nwp(
     scene: xr.Dataset, step: GfsStep, *, box: Box | None = None, cache_folder: Path | None = None
 ) -> xr.Dataset:
     """The scene with the fields of `environment.UNITS`, and those of `OPTIONAL_UNITS` that the step can supply.

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H
-from hecore.retrieval.calibration import Finding
+from hecore.retrieval.calibration import DiagnosticTable
 
 # A monotonic table that gives one distribution the shape of another.
 
@@ -97,7 +97,7 @@ _LEAST_IN_STRATUM = 20
 
 class Matched(NamedTuple):
     rate_mm_h: NDArray
-    finding: Finding | None
+    finding: DiagnosticTable | None
 
 
 def matched_to_one(rate_mm_h: NDArray, sensor: pd.Series, stratum: NDArray) -> Matched:
@@ -133,7 +133,7 @@ def matched_to_one(rate_mm_h: NDArray, sensor: pd.Series, stratum: NDArray) -> M
         rows.append(
             {"sensor": names[at], "raining": int(raining[at]), "outcome": outcome, "volume factor": factor}
         )
-    return Matched(matched, Finding.model_validate({"title": "Microwave sensors", "rows": rows}))
+    return Matched(matched, DiagnosticTable.model_validate({"title": "Microwave sensors", "rows": rows}))
 
 
 def _mapped(rate: NDArray, stratum: NDArray, standard: NDArray, standard_stratum: NDArray) -> NDArray | None:

@@ -107,7 +107,7 @@ def calibrate_sample(
     in_use: Calibration | None = None,
     files: Sequence[str] = (),
 ) -> Calibration:
-    """Fitted on every row, which `Method.keep` has chosen. The held-out skill is that of a trial fit on fewer."""
+    """Fitted on every row of the training sample. The held-out skill is that of a trial fit on fewer."""
     chosen, start = method_named(method), starting_parameters(method, start)
     if in_use is not None and in_use.algorithm != method:
         raise InputError(f"the calibration in use is for {in_use.algorithm}, not for {method}")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.calibration import Finding
+from hecore.retrieval.calibration import DiagnosticTable
 from hecore.retrieval.observation import Observation
 
 # Ours.
@@ -30,7 +30,7 @@ ENVIRONMENT_COLUMNS = ("pw", "rh", "rh_deep", "t_surface", "t_el")
 
 class Fit(NamedTuple):
     parameters: AlgorithmParameters
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[DiagnosticTable, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Method:
     """Fits the parameters of the algorithm of the same name.
 
     `columns` gives the images that a match averages, one at a time, from corrected imagery.
-    `keep` picks the rows worth fitting from pieces of a sample, which come newest first.
+    `training_sample` picks the rows worth fitting from pieces of a sample, which come newest first.
     `fit` starts from the given parameters, or raises `InputError` with the reason why it cannot.
     `predict` gives each row's rate in mm/h, as the algorithm would.
     `lags` is how many earlier scans matching supplies to `columns`, where there are any.
@@ -46,7 +46,7 @@ class Method:
 
     name: str
     columns: Callable[[Observation, Any], Iterator[tuple[str, NDArray]]]
-    keep: Callable[[Iterable[pd.DataFrame], Any], pd.DataFrame]
+    training_sample: Callable[[Iterable[pd.DataFrame], Any], pd.DataFrame]
     fit: Callable[[pd.DataFrame, Any], Fit]
     predict: Callable[[pd.DataFrame, Any], NDArray]
     draw: Callable[[Figure, pd.DataFrame, Any], None]

@@ -104,7 +104,7 @@ def joined(pieces: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def newest_first(pieces: Iterable[pd.DataFrame]) -> list[pd.DataFrame]:
-    """As `Method.keep` takes them: a piece for each day, and then the pieces with no time, last first."""
+    """As `Method.training_sample` takes them: a piece for each day, and then the pieces with no time, last first."""
     timed, untimed = [], []
     for piece in pieces:
         has_time = piece["time"].notna()

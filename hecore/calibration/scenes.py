@@ -119,7 +119,7 @@ def calibrate(
             else:
                 raise InputError(f"a scene is an xarray Dataset, not {type(source).__name__}")
 
-    sample = kept(method, list(pieces()), start)
+    sample = training_sample_of(method, list(pieces()), start)
     return calibrate_sample(method, sample, start=start, in_use=in_use, files=files)
 
 
@@ -142,13 +142,15 @@ def _with_their_lags(method: str, sources: Iterable[Source]) -> Iterator[tuple[S
             yield scene, earlier
 
 
-def kept(method: str, pieces: Sequence[pd.DataFrame], start: AlgorithmParameters) -> pd.DataFrame:
+def training_sample_of(
+    method: str, pieces: Sequence[pd.DataFrame], start: AlgorithmParameters
+) -> pd.DataFrame:
     """The rows that the method keeps, of pieces in any order. What is unfit as a whole is refused first."""
     pieces = [as_matched_for(method, piece) for piece in pieces]
     whole = joined(piece[["reference", "reference_kind", "sensor", SIMULATED]] for piece in pieces)
     require_rain(whole)
     is_simulated(whole)
-    return method_named(method).keep(newest_first(pieces), start)
+    return method_named(method).training_sample(newest_first(pieces), start)
 
 
 def sample_of_scene(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from hecore.atmosphere.nwp import with_forecast
+from hecore.atmosphere.nwp import with_nwp
 from hecore.atmosphere.terrain import Terrain, terrain_from
 from hecore.errors import FileError
 from hecore.formats.abi import DQF_GOOD
@@ -67,7 +67,7 @@ def scene_for(inputs: ScanInputs, gfs_cache: Path | None = None) -> xr.Dataset:
         # The input's own pixels reach past the box's corners, and need the forecast there too.
         kept = window_on(image.path, scene_grid(scene), box, 0)
         needed = scene_grid(scene.isel(kept)).box if inputs.native and box else box
-        scene = with_forecast(scene, inputs.gfs, box=needed, cache_folder=gfs_cache)
+        scene = with_nwp(scene, inputs.gfs, box=needed, cache_folder=gfs_cache)
     if "rh" in inputs.moisture:
         scene = scene.drop_vars("rh_deep", errors="ignore")
     scene = scene.assign(inputs.moisture)
@@ -103,11 +103,9 @@ def margin_pixels(inputs: ScanInputs) -> int:
     parameters = inputs.calibration.parameters if inputs.calibration else inputs.parameters
     reach_km = chosen.reach_km(parameters or chosen.defaults) + 3 * parallax.REACH_KM
     if inputs.earlier:
-        from hecore.atmosphere import cloud_motion  # OpenCV is slow to import
+        from hecore.atmosphere.motion import cloud_reach_km  # OpenCV is slow to import
 
-        reach_km += cloud_motion.reach_km(
-            max(minutes_between(each.start, image.start) for each in inputs.earlier)
-        )
+        reach_km += cloud_reach_km(max(minutes_between(each.start, image.start) for each in inputs.earlier))
     return math.ceil(reach_km / image.grid.pixel_km) + 4
 
 

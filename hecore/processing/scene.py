@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 from numpy.typing import NDArray
 
-from hecore.atmosphere.nwp import best_first, with_forecast
+from hecore.atmosphere.nwp import best_first, with_nwp
 from hecore.errors import FileError, InputError, OtherKindOfFile
 from hecore.formats.abi import nests_in, read_reflectance
 from hecore.formats.gfs import gfs_steps
@@ -48,7 +48,7 @@ def open_scene(
     images = [scan.choices([band])[0] for band in bands]
     visible = [image for image in scan.choices([VISIBLE_BAND]) if nests_in(image, images[0].grid)]
     scene = scene_of([*images, *visible[:1]])
-    return scene if gfs is None else with_forecast(scene, best_first(gfs_steps(Path(gfs)), scan.start)[0])
+    return scene if gfs is None else with_nwp(scene, best_first(gfs_steps(Path(gfs)), scan.start)[0])
 
 
 def scans_in(paths: PathName | Iterable[PathName]) -> list[Scan]:

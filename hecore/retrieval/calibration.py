@@ -48,7 +48,7 @@ class FittedOn(Parameters):
     simulated: bool = False
 
 
-class Finding(Parameters):
+class DiagnosticTable(Parameters):
     """A table for people, such as the predictors that were chosen. No retrieval reads it."""
 
     title: str
@@ -64,7 +64,7 @@ class Calibration(Parameters):
     held_out: HeldOut | None = None
     better: bool = False
     verdict: str = "it has no held-out skill"
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[DiagnosticTable, ...] = ()
     parameters: SerializeAsAny[AlgorithmParameters]
 
     @property

@@ -16,6 +16,8 @@ from hecore.retrieval.earlier_scans import STEP, index_at_lag
 from hecore.retrieval.observation import Observation, other_band_k
 
 WINDOW, RADAR = "window", "radar"
+# No algorithm looks further back, so older scans need not be kept.
+MOST_LAGS = 3
 
 
 def step_minutes(seen: Observation) -> float | None:
@@ -40,10 +42,10 @@ def lagged(seen: Observation, name: str, lag: int, step_minutes: float | None = 
     numbers = [_number(seen, each, step_minutes) for each in range(1, lag + 1)]
     if seen.past is None or (number := numbers[-1]) is None:
         return None
-    if (image := _image(seen.past.seen(number), name)) is None:
+    if (image := _image(seen.past.observation(number), name)) is None:
         return None
     seen.past.used.update(way := tuple(each for each in numbers if each is not None))
-    return seen.past.track(way).followed(image)
+    return seen.past.motion(way).followed(image)
 
 
 def _number(seen: Observation, lag: int, step: float | None) -> int | None:

@@ -21,7 +21,7 @@ from hecore.retrieval.earlier_scans import newest_first
 from hecore.retrieval.screening import COLDEST_K, WARMEST_K
 
 if TYPE_CHECKING:
-    from hecore.atmosphere.cloud_motion import Track
+    from hecore.atmosphere.motion import Motion
 
 
 # The scans before an observation. Each is corrected, and its motion found, once and only when it is needed.
@@ -43,8 +43,8 @@ class Past:
     ) -> None:
         self._scene, self._band, self._pixel_km = scene, band, pixel_km
         self._earlier, self._observe, self._lock = earlier, observe, RLock()
-        self._seen: dict[int, Observation] = {}
-        self._tracks: dict[tuple[int, ...], Track] = {}
+        self._observations: dict[int, Observation] = {}
+        self._motions: dict[tuple[int, ...], Motion] = {}
         self.used: set[int] = set()
 
     @cached_property
@@ -59,25 +59,25 @@ class Past:
     def ages_minutes(self) -> list[float] | None:
         return self._checked[1]
 
-    def seen(self, number: int) -> "Observation":
+    def observation(self, number: int) -> "Observation":
         with self._lock:
-            if number not in self._seen:
-                self._seen[number] = self._observe(self.scenes[number])
-            return self._seen[number]
+            if number not in self._observations:
+                self._observations[number] = self._observe(self.scenes[number])
+            return self._observations[number]
 
-    def track(self, way: tuple[int, ...]) -> "Track":
+    def motion(self, way: tuple[int, ...]) -> "Motion":
         """From the present back through these scans."""
-        from hecore.atmosphere.cloud_motion import track_between  # OpenCV is slow to import
+        from hecore.atmosphere.motion import cloud_motion  # OpenCV is slow to import
 
         with self._lock:
-            if way not in self._tracks:
+            if way not in self._motions:
                 *nearer, last = way
                 later, ages = self.scenes[nearer[-1]] if nearer else self._scene, self.ages_minutes
                 minutes = ages[last] - (ages[nearer[-1]] if nearer else 0) if ages else _ASSUMED_STEP_MINUTES
                 images_k = later[self._band].values, self.scenes[last][self._band].values
-                step = track_between(*images_k, self._pixel_km, minutes)
-                self._tracks[way] = self.track(tuple(nearer)).then(step) if nearer else step
-            return self._tracks[way]
+                step = cloud_motion(*images_k, self._pixel_km, minutes)
+                self._motions[way] = self.motion(tuple(nearer)).then(step) if nearer else step
+            return self._motions[way]
 
 
 @dataclass

@@ -38,7 +38,7 @@ from hecore.calibration.drawing import BLUE, ORANGE, draw_distributions, rows_to
 from hecore.calibration.method import RAINING_MM_H, column
 from hecore.calibration.skill import HSS_AT_MM_H, distance_from_perfect, skill_of
 from hecore.errors import InputError
-from hecore.retrieval.calibration import Finding
+from hecore.retrieval.calibration import DiagnosticTable
 
 # What was fitted, and what each step added, as tables for an operator.
 
@@ -67,11 +67,13 @@ class Steps:
                 scores = self._scored(tops, rate_mm_h[chosen], self._reference_mm_h[chosen])
                 self._scores.append({"step": step, "tops": tops} | scores)
 
-    def findings(self) -> tuple[Finding, Finding]:
+    def findings(self) -> tuple[DiagnosticTable, DiagnosticTable]:
         by_tops = sorted(self._scores, key=lambda row: list(self._tops).index(row["tops"]))
         return (
-            Finding(title="Steps", rows=tuple(self._outcomes)),
-            Finding(title="Skill after each step, on the matches that it was fitted on", rows=tuple(by_tops)),
+            DiagnosticTable(title="Steps", rows=tuple(self._outcomes)),
+            DiagnosticTable(
+                title="Skill after each step, on the matches that it was fitted on", rows=tuple(by_tops)
+            ),
         )
 
     def _scored(self, tops: str, rate_mm_h: NDArray, reference_mm_h: NDArray) -> dict[str, Any]:
@@ -88,7 +90,7 @@ class Steps:
         return {"raining": skill.raining} | rounded
 
 
-def radii(odds: Mapping[int, Law], chosen_km: int | None) -> Finding:
+def radii(odds: Mapping[int, Law], chosen_km: int | None) -> DiagnosticTable:
     rows = [
         {
             "radius (km)": radius_km,
@@ -100,10 +102,10 @@ def radii(odds: Mapping[int, Law], chosen_km: int | None) -> Finding:
         }
         for radius_km, law in odds.items()
     ]
-    return Finding.model_validate({"title": "Probability of rain by T and Z", "rows": rows})
+    return DiagnosticTable.model_validate({"title": "Probability of rain by T and Z", "rows": rows})
 
 
-def regions(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[Finding]:
+def regions(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[DiagnosticTable]:
     """Those with a curve, and the boxes that have matches but borrow."""
     curves = [
         {
@@ -117,7 +119,7 @@ def regions(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[Finding]:
         }
         for curve in fitted.curves
     ]
-    yield Finding.model_validate({"title": "Curves", "rows": curves})
+    yield DiagnosticTable.model_validate({"title": "Curves", "rows": curves})
     box, choices = BOXES.numbers(column(sample, "lat"), column(sample, "lon")), packed(fitted)
     counts = np.bincount(box[box >= 0])
     raining = np.bincount(box[box >= 0], column(sample, "reference")[box >= 0] >= RAINING_MM_H)
@@ -131,7 +133,7 @@ def regions(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[Finding]:
         for number in np.flatnonzero(counts).tolist()
         if choices.is_borrowed[number]
     ]
-    yield Finding.model_validate({"title": "Boxes that borrow a curve", "rows": borrowers})
+    yield DiagnosticTable.model_validate({"title": "Boxes that borrow a curve", "rows": borrowers})
 
 
 # The paper's diagnostics: the probability of rain and the rate by T and Z, and the errors by each correction.

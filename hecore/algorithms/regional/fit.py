@@ -33,7 +33,7 @@ from hecore.algorithms.regional.selection import Contest, Names, Task, Trial, de
 from hecore.algorithms.regional.training_sample import Matches
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Fit, numeric_columns, signed
 from hecore.errors import InputError
-from hecore.retrieval.calibration import Finding
+from hecore.retrieval.calibration import DiagnosticTable
 
 # What was tried and what was fitted, as tables for an operator.
 
@@ -54,7 +54,7 @@ def of_fit(
     where: Sequence[Choice],
     how_hard: Sequence[Choice],
     obstacles: Mapping[str, str],
-) -> tuple[Finding, ...]:
+) -> tuple[DiagnosticTable, ...]:
     tables = {
         "Rain or no rain: each predictor alone": [row for each in where for row in _ranked(each)],
         "Rain or no rain: predictors added": [row for each in where for row in _rounds(each, _HSS)],
@@ -76,7 +76,9 @@ def of_fit(
         ],
     }
     return tuple(
-        Finding.model_validate({"title": title, "rows": rows}) for title, rows in tables.items() if rows
+        DiagnosticTable.model_validate({"title": title, "rows": rows})
+        for title, rows in tables.items()
+        if rows
     )
 
 

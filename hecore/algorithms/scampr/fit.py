@@ -34,7 +34,7 @@ from hecore.calibration.distributions import Threshold, best_threshold, matched_
 from hecore.calibration.method import MICROWAVE, RADAR, Fit, signed, spelled
 from hecore.calibration.regression import Line, Moments, fit_power_law, forward_stepwise, ranked_discriminants
 from hecore.errors import InputError
-from hecore.retrieval.calibration import Finding
+from hecore.retrieval.calibration import DiagnosticTable
 from hecore.retrieval.parameters import Curve
 
 # The three steps on one set of matches: detect, regress, match the histogram.
@@ -206,9 +206,9 @@ def _in_order(wanted: dict[int, RainFit]) -> tuple[RainFit, ...]:
 # What was fitted, as tables for an operator.
 
 
-def predictors_chosen(parameters: ScamprParameters) -> Finding:
+def predictors_chosen(parameters: ScamprParameters) -> DiagnosticTable:
     """Each class's fit with every band."""
-    return Finding(
+    return DiagnosticTable(
         title="Predictors chosen (in kelvin)",
         rows=tuple(
             {
@@ -228,7 +228,7 @@ def predictors_chosen(parameters: ScamprParameters) -> Finding:
     )
 
 
-def borrowers(matches: Matches, parameters: ScamprParameters) -> Finding:
+def borrowers(matches: Matches, parameters: ScamprParameters) -> DiagnosticTable:
     """The classes that have matches, but no fit of their own."""
     fitted = {(each.region, each.cloud_type) for each in parameters.classes}
     types, rows = len(CLOUD_TYPES), []
@@ -251,7 +251,7 @@ def borrowers(matches: Matches, parameters: ScamprParameters) -> Finding:
                     "borrows from": f"{lender[0]}, {lender[1]}",
                 }
             )
-    return Finding.model_validate({"title": "Classes that borrow a fit", "rows": rows})
+    return DiagnosticTable.model_validate({"title": "Classes that borrow a fit", "rows": rows})
 
 
 def in_words(equation: Equation) -> str:
@@ -314,7 +314,7 @@ def predict(sample: pd.DataFrame, parameters: ScamprParameters) -> NDArray:
 
 def _with_one_sensor(
     matches: Matches, sample: pd.DataFrame, parameters: ScamprParameters
-) -> tuple[Matches, Finding | None]:
+) -> tuple[Matches, DiagnosticTable | None]:
     rows, columns = matches.usable & matches.is_microwave, as_columns(sample)
     if "sensor" not in sample or not rows.any():
         return matches, None

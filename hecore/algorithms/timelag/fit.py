@@ -25,7 +25,7 @@ from hecore.algorithms.timelag.training_sample import Matches, is_clear, rows_of
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Fit, column, signed, spelled
 from hecore.errors import InputError
 from hecore.formats.image import WINDOW_BANDS
-from hecore.retrieval.calibration import Finding
+from hecore.retrieval.calibration import DiagnosticTable
 
 # What was fitted, and what could not be, as tables for an operator.
 
@@ -39,7 +39,7 @@ def findings(
     parameters: TimelagParameters,
     *,
     is_shared: bool,
-) -> tuple[Finding, ...]:
+) -> tuple[DiagnosticTable, ...]:
     night_name = "night" if day else "day and night"
     models = {name: fits for name, fits in (("day", day), (night_name, night)) if fits}
     skipped = _skipped(rows, parameters, is_shared=is_shared)
@@ -58,7 +58,7 @@ def findings(
         ],
         "Skipped": [{"what": what, "why": why} for what, why in skipped],
     }
-    return tuple(Finding(title=title, rows=tuple(table)) for title, table in tables.items() if table)
+    return tuple(DiagnosticTable(title=title, rows=tuple(table)) for title, table in tables.items() if table)
 
 
 def in_words(equation: Equation) -> str:

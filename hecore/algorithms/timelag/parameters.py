@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+from hecore.retrieval.lags import MOST_LAGS
 from hecore.retrieval.parameters import Parameters
 from hecore.retrieval.reflectivity import TROPICAL, ZR
 
 # The predictors, the images that they are made of, and those images' columns in a sample.
 
-MOST_LAGS = 3
 SHORTWAVE_BAND, VISIBLE_BAND, VAPOUR_BANDS = "C07", "C02", ("C08", "C09")
 OTHER_BANDS = (VISIBLE_BAND, SHORTWAVE_BAND, *VAPOUR_BANDS)
 # 1 or 0, or a footprint's share. `DAY` is NaN where the sun's height is unknown.

@@ -27,7 +27,7 @@ from hecore.retrieval.adjustments.parameters import (
     LimbTable,
     position_among,
 )
-from hecore.retrieval.calibration import Calibration, Finding, FittedOn
+from hecore.retrieval.calibration import Calibration, DiagnosticTable, FittedOn
 from hecore.retrieval.calibration_file import LIMB_REFERENCE
 from hecore.retrieval.screening import COLDEST_K, WARMEST_K, check_kelvin
 
@@ -254,7 +254,10 @@ def calibrate_pairs(
         ),
         better=better,
         verdict=verdict,
-        findings=(Finding(title="a(T) in K; a dash is the plain curve", rows=tuple(_rows(table))), *skill),
+        findings=(
+            DiagnosticTable(title="a(T) in K; a dash is the plain curve", rows=tuple(_rows(table))),
+            *skill,
+        ),
         parameters=HydroEstimatorParameters(adjustments=start.with_changes(limb_table=table)),
     )
 
@@ -277,7 +280,7 @@ def _rows(table: LimbTable) -> Iterator[dict[str, str | int | float | None]]:
 
 def _judged(
     pairs: pd.DataFrame, start: AdjustmentParameters, in_use: Calibration | None
-) -> tuple[list[Finding], bool, str]:
+) -> tuple[list[DiagnosticTable], bool, str]:
     is_held = _newest(pairs["time"])
     try:
         trial = start.with_changes(limb_table=fit_table(pairs[~is_held], start))
@@ -309,7 +312,7 @@ def _judged(
         f"on the newest times, held out, East and West differ by {after_k:.2f} K, "
         f"against {before_k:.2f} K with {rival}"
     )
-    return [Finding(title="East against West, held out", rows=rows)], after_k < before_k, verdict
+    return [DiagnosticTable(title="East against West, held out", rows=rows)], after_k < before_k, verdict
 
 
 def _newest(time: pd.Series) -> pd.Series:

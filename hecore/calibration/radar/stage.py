@@ -25,7 +25,7 @@ from hecore.formats.radar_grid import DBZ, KIND, read_radar
 from hecore.formats.rain import Rain, RainGauges, RainGrid
 from hecore.formats.signature import container_of
 from hecore.geometry.cells import Cells
-from hecore.retrieval.calibration import Finding
+from hecore.retrieval.calibration import DiagnosticTable
 from hecore.retrieval.reflectivity import ZR
 
 # Both ours. A shorter total has gaps between showers that look like shadows.
@@ -56,8 +56,8 @@ class Corrected:
     tables: dict[str, list[Row]] = field(default_factory=dict)
 
     @property
-    def findings(self) -> tuple[Finding, ...]:
-        return tuple(Finding(title=title, rows=tuple(rows)) for title, rows in self.tables.items())
+    def findings(self) -> tuple[DiagnosticTable, ...]:
+        return tuple(DiagnosticTable(title=title, rows=tuple(rows)) for title, rows in self.tables.items())
 
     def note(self, title: str, **row: str | int | float | None) -> None:
         self.tables.setdefault(title, []).append(row)

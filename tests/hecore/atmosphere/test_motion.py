@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 from benchmarks.motion import estimates, rates_in, scores
-from hecore.atmosphere.motion import motion_between
+from hecore.atmosphere.motion import rain_motion
 from tests.rate_files import rain_cell
 
 
 def mean_rate(earlier, later, seconds=1800, first=0, last=1):
-    moved = motion_between(earlier, later, 2.2, seconds).mean_rate(slice(0, len(later)), first, last)
+    moved = rain_motion(earlier, later, 2.2, seconds).mean_rate(
+        (earlier, later), slice(0, len(later)), first, last
+    )
     return np.where(np.isnan(moved), (earlier + later) / 2, moved)
 
 
@@ -30,15 +32,22 @@ def test_cells_far_apart_keep_their_own_motions():
     assert abs(mean_rate(earlier, later, first=0.4999, last=0.5001) - halfway).max() < 1.5
 
 
+def test_the_way_back_carries_a_cell_on_into_the_future():
+    earlier, now, *future = (rain_cell(50 + 3 * step, 60 + 5 * step, width=10) for step in range(4))
+    back = rain_motion(now, earlier, 2.2, 600)
+    for motion, truth in zip((back, back.then(back)), future, strict=True):
+        assert np.nansum(abs(motion.followed(now) - truth)) < 0.1 * truth.sum()
+
+
 def test_rain_is_not_matched_with_rain_that_no_wind_could_reach():
-    assert motion_between(rain_cell(60, 60), rain_cell(60, 90), 2.2, 60) is None
+    assert rain_motion(rain_cell(60, 60), rain_cell(60, 90), 2.2, 60) is None
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 900), (900, 2), (13, 17)])
 def test_a_field_of_any_shape_stays_within_its_rates(shape):
     earlier, later = 1 + np.random.default_rng(0).random((2, *shape), np.float32)
-    if motion := motion_between(earlier, later, 8.0, 600):
-        moved = motion.mean_rate(slice(0, shape[0]), 0, 1)
+    if motion := rain_motion(earlier, later, 8.0, 600):
+        moved = motion.mean_rate((earlier, later), slice(0, shape[0]), 0, 1)
         assert not ((moved < 1) | (moved > 2)).any()
 
 

@@ -197,5 +197,5 @@ def test_a_large_sample_is_thinned_evenly():
     pieces = [
         as_sample(pd.DataFrame({"reference": np.full(10_000, rate), "C13": 260.0})) for rate in (0, 0, 0, 4)
     ]
-    kept = METHOD.keep(pieces, RegionalParameters(most_rows=10_000))
+    kept = METHOD.training_sample(pieces, RegionalParameters(most_rows=10_000))
     assert len(kept) == 10_000 and kept["reference"].mean() == pytest.approx(1, abs=0.05)

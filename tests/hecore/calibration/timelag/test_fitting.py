@@ -176,7 +176,7 @@ def test_an_unfit_sample_gets_a_reason(changes, reason):
 
 def test_rows_are_kept_evenly_from_every_piece(monkeypatch):
     monkeypatch.setattr(training_sample, "MOST_KEPT", 3000)
-    kept = METHOD.keep(
+    kept = METHOD.training_sample(
         (simulated_piece(2500, seed).assign(piece=seed) for seed in range(4)), TimelagParameters()
     )
     assert len(kept) == 3000

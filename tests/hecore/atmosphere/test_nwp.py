@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hecore
-from hecore.atmosphere.nwp import best_first, covers, with_forecast
+from hecore.atmosphere.nwp import best_first, covers, with_nwp
 from hecore.errors import InputWarning
 from hecore.formats import gfs
 from hecore.formats.gfs import gfs_steps
@@ -64,7 +64,7 @@ def test_freezing_reaches_the_scene_in_kelvin(scan, tmp_path):
 def test_a_cut_of_a_scene_has_the_fields_of_the_whole(scan, tmp_path):
     scene, step = hecore.open_scene(scan), gfs_steps(small_gfs(tmp_path))[0]
     cut = {"y": slice(13, 70), "x": slice(7, 90)}
-    whole, part = with_forecast(scene, step).isel(cut), with_forecast(scene.isel(cut), step)
+    whole, part = with_nwp(scene, step).isel(cut), with_nwp(scene.isel(cut), step)
     for name in ("pw", "t_el", "isotherm_height"):
         np.testing.assert_allclose(part[name], whole[name], rtol=1e-5)
 
