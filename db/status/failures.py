@@ -27,8 +27,8 @@ class FailureStatus(BaseModel):
 
     @property
     def name(self) -> str:
-        """Without its bucket or host."""
-        last = self.subject.rpartition("/")[2]
+        """Without its bucket, host or query, which may be private."""
+        last = self.subject.partition("?")[0].rpartition("/")[2]
         return f"the matches of {last}" if self.subject.startswith("match://") else last
 
 
