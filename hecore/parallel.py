@@ -1,4 +1,4 @@
-"""Run compiled kernels on every core.
+"""Run compiled kernels on every core, and give memory back between the large steps.
 
 Kernels release the GIL and run on plain threads. Numba's own thread pool aborts the process when
 two callers enter it at once under its portable layer, and Prefect runs tasks on threads.

@@ -14,7 +14,6 @@ from deploy.cli import (
     backups,
     calibrate,
     calibrations,
-    check,
     database,
     inspect,
     jobs,
@@ -24,6 +23,7 @@ from deploy.cli import (
     validate,
 )
 from deploy.cli import servers as parts
+from deploy.cli import status as check
 from deploy.cli.messages import report_on_stderr, say_error
 
 app = typer.Typer(

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
 
 
-# Run flows inside a command.
-
 _FLUSH_TIMEOUT_S = 20
 
 

@@ -113,8 +113,6 @@ def portal(
     os.execve(sys.executable, argv, changed({**variables, **portal_variables()}))
 
 
-# Commands that start the servers and keep them running.
-
 Port = Annotated[int, typer.Option(help="The portal's port.")]
 PrefectPort = Annotated[int, typer.Option(help="The Prefect UI's port.")]
 

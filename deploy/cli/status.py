@@ -1,4 +1,4 @@
-"""`hydroest status`: how the service is doing."""
+"""`hydroest status` says how the service is doing, and `hydroest check` whether it could run."""
 
 import json
 from datetime import UTC, datetime
@@ -75,3 +75,20 @@ def _lines(state: "Status") -> list[str]:
             f"  {when(failure.last_at)}, attempt {failure.attempts}{aside}: {failure.subject}: {failure.reason}"
         )
     return [*lines, "", f"Stored products: {state.stored_bytes / 1e9:.2f} GB"]
+
+
+def check(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False) -> None:
+    """Try the settings, the disk, each source's newest file and one retrieval. It needs no server."""
+    from flows.housekeeping.preflight import run_checks
+
+    checks = []
+    for each in run_checks():
+        checks.append(each)
+        if not as_json:
+            print(one_line(f"{each.outcome:<5} {each.name}: {each.message}"), flush=True)
+    failed = sum(each.outcome == "fail" for each in checks)
+    if as_json:
+        print(json.dumps({"ok": not failed, "checks": [each._asdict() for each in checks]}))
+    else:
+        print(f"{failed} of {len(checks)} checks failed." if failed else "No check failed. Next: hydroest up")
+    raise typer.Exit(1 if failed else 0)

@@ -56,7 +56,7 @@ def validate(
     if plot and plot.resolve() in {path.resolve() for path in inputs if path}:
         raise FileError(plot, "cannot be written: it is also an input")
     # What the gauges' reader left out is said only of a result, so that a refusal stays one line.
-    with warnings.catch_warnings(record=True) as doubts, written_whole(*([plot] if plot else [])) as drafts:
+    with warnings.catch_warnings(record=True) as cautions, written_whole(*([plot] if plot else [])) as drafts:
         ours, theirs = _opened([estimate, reference], gauges, z_r)
         theirs = _improved(theirs, pass2, radar_only, radar_quality)
         pairs = matched([ours], theirs)
@@ -66,8 +66,8 @@ def validate(
 
             with writing(plot):
                 draw_comparison(ours, theirs, pairs, pooled(boxes), drafts[0])
-    for doubt in doubts:
-        say_warning(str(doubt.message))
+    for caution in cautions:
+        say_warning(str(caution.message))
     if as_json:
         print(json.dumps(_labels(ours, theirs) | scores_of(pooled(boxes)), allow_nan=False))
     else:

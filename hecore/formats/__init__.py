@@ -1,1 +1,9 @@
-"""One module a file format."""
+"""Readers and writers, one module a format. A file is known by its contents, and not by its name.
+
+- Imagery: `imagery` finds the images in any file, as `image.Image`. `abi`, `gridded_infrared` and
+  `satpy_*` read them.
+- Rain: `rain_files` opens any file of rain, as `rain.Rain`. `mrms`, `stage4`, `gpm`, `imerg`, `mirs`,
+  `noaa_rate`, `radar_grid` and `gauges` read it.
+- `gfs` and `elevation` are the other inputs, and `cog` is what we write.
+- `signature`, `netcdf`, `grib` and `swaths` are what the readers share.
+"""

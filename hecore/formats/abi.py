@@ -1,4 +1,4 @@
-"""GOES-R ABI imagery: L1b radiances, and L2 CMIP and MCMIP."""
+"""GOES-R ABI imagery: L1b radiances, L2 CMIP and MCMIP, and the visible band on the infrared's pixels."""
 
 import re
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""What a reader says of one satellite image before its pixels are read."""
+"""One satellite image before its pixels are read: its band, its imager, and the segments that it comes in."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace

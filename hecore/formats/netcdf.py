@@ -1,4 +1,4 @@
-"""Open NetCDF files and unpack their variables."""
+"""Open NetCDF files safely, and unpack their variables."""
 
 import math
 import mmap

@@ -1,4 +1,4 @@
-"""The files that satpy reads for us, and what their names say. Its readers know a file by its name."""
+"""The files that satpy reads for us: what their names say, and what is checked before satpy trusts one."""
 
 import bz2
 import re

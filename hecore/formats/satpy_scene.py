@@ -16,7 +16,7 @@ from hecore.formats.signature import SIMULATED, require_few_pixels
 from hecore.geometry.grids import Axis, FixedGrid, Grid, LatLonGrid, projection_from_cf
 from hecore.times import as_utc
 
-# Where the pixels of one of satpy's arrays lie. Nothing here imports satpy.
+# Where the pixels of one of satpy's arrays lie.
 
 _ADVICE = "leave it on the satellite's pixels, or resample it to an area in EPSG:4326"
 # All ours. The limb is at 0.152 rad, and GOES-East's areas are centred on 75° or 75.2° W.

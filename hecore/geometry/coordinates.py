@@ -1,4 +1,4 @@
-"""A grid as xarray coordinates, and back. A scene that its user has cut keeps its true place."""
+"""A scene's places: its grid as xarray coordinates, and the lazy and the smooth fields on it."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""A hurricane as the infrared window sees it. It is drawn to look right, and obeys no physics.
+"""A hurricane as ABI's infrared bands see it. It is drawn to look right, and obeys no physics.
 
 Each part is a depth of cloud, from 0 for the sea to 1 for the tropopause; the deepest is seen.
 """

@@ -1,1 +1,3 @@
-"""How good the estimates are: pooled scores as words, tables and charts."""
+"""How good the estimates are: `trust` in a sentence for the map, and `tables` and `charts` for the validation
+page.
+"""

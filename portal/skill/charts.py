@@ -18,8 +18,6 @@ from portal.labels import latitude, longitude
 from portal.skill import names
 from portal.skill.names import Edges, around, region
 
-# Charts as SVG, coloured by the classes of charts.css so that they follow the theme.
-
 
 # A drawing with a frame and two linear axes. All text is escaped.
 

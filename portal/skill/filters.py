@@ -1,4 +1,4 @@
-"""From the validation page's form to one series, period and region. What is left blank is chosen to have data."""
+"""The validation page's form, and from it one series, period and region. What is left blank is chosen to have data."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta

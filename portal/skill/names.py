@@ -1,4 +1,4 @@
-"""What algorithms and references are called. A name with no title stands for itself."""
+"""What algorithms, references and regions are called. A name with no title stands for itself."""
 
 import math
 from collections.abc import Collection

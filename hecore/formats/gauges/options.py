@@ -1,4 +1,4 @@
-"""What the user says of a gauge file that the file does not."""
+"""What the user says of a gauge file that the file does not, and how periods and time zones are spelled."""
 
 import re
 from datetime import timedelta, timezone, tzinfo

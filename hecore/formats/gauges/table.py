@@ -1,4 +1,4 @@
-"""A text file as a header and rows of cells, however it was saved."""
+"""A text file as a header and rows of cells, however it was saved, and what each column holds."""
 
 import codecs
 import csv
