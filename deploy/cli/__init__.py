@@ -23,7 +23,6 @@ from deploy.cli import (
     validate,
 )
 from deploy.cli import servers as parts
-from deploy.cli import status as check
 from deploy.cli.messages import report_on_stderr, say_error
 
 app = typer.Typer(
@@ -36,7 +35,7 @@ app = typer.Typer(
 )
 for command in (
     servers.demo,
-    check.check,
+    status.check,
     servers.up,
     parts.worker,
     parts.portal,

@@ -18,7 +18,6 @@ from portal.labels import latitude, longitude
 from portal.skill import names
 from portal.skill.names import Edges, around, region
 
-
 # A drawing with a frame and two linear axes. All text is escaped.
 
 # About a phone's width in pixels, so that text keeps its size there.

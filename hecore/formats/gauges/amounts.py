@@ -1,4 +1,4 @@
-"""Cells of rain as millimetres, and NaN where there is no reading. Two agencies' formats come with codes of their own."""
+"""Cells of rain as millimetres, and NaN where there is no reading. NOAA and the USGS have codes of their own."""
 
 import re
 from typing import NamedTuple
