@@ -11,11 +11,11 @@ from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.messages import aligned, one_line, say_warning
 from hecore.errors import FileError, InputError
 from hecore.files import written_whole
-from hecore.retrieval.calibration import Calibration
 from hecore.times import iso
 
 if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
+    from hecore.retrieval.calibration import Calibration
 
 
 @takes_gauge_flags
@@ -167,7 +167,7 @@ def _named(paths: Sequence[Path]) -> str:
 _MOST_ROWS_SHOWN = 30
 
 
-def report_of(calibration: Calibration, title: str) -> str:
+def report_of(calibration: "Calibration", title: str) -> str:
     on, held = calibration.fitted_on, calibration.held_out
     counted = f"matches, {on.raining:,} raining" if on.raining else "pairs"
     lines = [
