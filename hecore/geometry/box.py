@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from hecore.errors import InputError
 
 KM_PER_DEGREE = 111.2
+# Of the lattice. It stands here because `hecore.geometry.lattice` loads numba, which the portal does without.
+CELL_DEG = 0.02
 
 
 @dataclass(frozen=True)

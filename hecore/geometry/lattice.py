@@ -5,12 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.geometry.box import Box
+from hecore.geometry.box import CELL_DEG, Box
 from hecore.geometry.grids import Axis, Grid, LatLonGrid
 from hecore.parallel import in_strips, kernel
 from hecore.quality import Quality
 
-CELL_DEG = 0.02
 _OUTSIDE = int(Quality.OUTSIDE_SCAN)
 
 
