@@ -38,21 +38,42 @@ TIME_ZONE = "UTC"
 USE_I18N = False
 
 # Ninja is listed so that it serves its own copy of Swagger UI, and not a CDN's.
-INSTALLED_APPS = ["django.contrib.humanize", "django.contrib.staticfiles", "leaflet", "ninja", "portal"]
+INSTALLED_APPS = [
+    "django.contrib.humanize",
+    "django.contrib.staticfiles",
+    "corsheaders",
+    "leaflet",
+    "ninja",
+    "portal",
+]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "portal.http.middleware.content_security_policy",
     "portal.http.middleware.TextGzip",
     "whitenoise.middleware.WhiteNoiseMiddleware",
-    "portal.http.middleware.open_to_other_sites",
+    "corsheaders.middleware.CorsMiddleware",
     "portal.http.throttle.Throttle",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "portal.http.middleware.answer_head_as_get",
+    "portal.http.middleware.head_as_get",
     "portal.http.refusals.RefusalMiddleware",
 ]
 TEMPLATES = [{"BACKEND": "django.template.backends.django.DjangoTemplates", "APP_DIRS": True}]
+
+# Other sites may read the data. No route has a cookie, an account or a side effect, so nothing can be forged.
+CORS_ALLOW_ALL_ORIGINS = True
+CORS_URLS_REGEX = r"/(api|tiles|basemap|stac)(/|$)|/(products|calibrations)/[^/]+/[^/]+\.\w+$"
+CORS_ALLOW_METHODS = ["GET", "HEAD", "OPTIONS", "POST"]
+CORS_ALLOW_HEADERS = ["Content-Type", "If-Match", "If-Modified-Since", "If-None-Match", "If-Range", "Range"]
+CORS_EXPOSE_HEADERS = [
+    "Accept-Ranges",
+    "Content-Disposition",
+    "Content-Length",
+    "Content-Range",
+    "ETag",
+    "Retry-After",
+]
 
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True

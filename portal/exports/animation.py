@@ -8,10 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-import rasterio
-from numpy.typing import NDArray
 from PIL import Image, ImageColor, ImageDraw, ImageFont
-from rasterio.windows import Window
 
 from db.store import product_store
 from db.tables import Product
@@ -20,17 +17,17 @@ from hecore.maps.outlines import CREDIT, Points, outlines
 from hecore.maps.palette import MISSING, Legend, legend_for
 from portal.exports.selection import Selection
 from portal.labels import CAUTION, product_title
-
-# All of an animation's frame that does not move: land, coasts, title, legend and credit.
+from portal.rasters.datasets import resample
 
 INK, FAINT_INK, LAND, SEA, WARNING = "#17222e", "#566371", "#fbfaf6", "#e3ecf3", "#a33e00"
 MARGIN_PX, TOP_PX, BOTTOM_PX = 16, 66, 106
 NARROWEST_PX = 480  # what the title and the legend need
+LAST_FRAME_MS = 1200  # a pause, which shows where the loop ends
 SMOOTHING = 3  # lines are drawn this much larger, then reduced
 
 
 class Backdrop:
-    """`page` lies under the rain and `lines` over it, at `corner`."""
+    """All of a frame that does not move. `page` lies under the rain and `lines` over it, at `corner`."""
 
     def __init__(self, box: Box, size_px: int, title: str, legend: Legend, simulated: bool) -> None:
         squeeze = max(math.cos(math.radians((box.south + box.north) / 2)), 0.3)
@@ -112,9 +109,6 @@ def _fonts() -> Path:
     return Path(str(getattr(find_spec("matplotlib"), "origin", ""))).parent / "mpl-data" / "fonts" / "ttf"
 
 
-LAST_FRAME_MS = 1200  # a pause, which shows where the loop ends
-
-
 def write_gif(selection: Selection, size_px: int, frame_ms: int, path: Path) -> None:
     products = selection.products
     legend = legend_for(products[0].units)
@@ -124,8 +118,9 @@ def write_gif(selection: Selection, size_px: int, frame_ms: int, path: Path) -> 
     palette = _palette(legend)
 
     def frame(product: Product) -> Image.Image:
-        picture = backdrop.page.copy()
-        for layer in (Image.fromarray(legend.rgba(_sample(product, backdrop))), backdrop.lines):
+        picture, shape = backdrop.page.copy(), (backdrop.height_px, backdrop.width_px)
+        values = resample(product_store().gdal_path(product.store_key), astuple(backdrop.box), shape)
+        for layer in (Image.fromarray(legend.rgba(values)), backdrop.lines):
             picture.paste(layer, backdrop.corner, layer)
         backdrop.write_time(picture, _when(product))
         return picture.quantize(palette=palette, dither=Image.Dither.NONE)
@@ -146,34 +141,6 @@ def write_gif(selection: Selection, size_px: int, frame_ms: int, path: Path) -> 
 
 def _when(product: Product) -> str:
     return f"{'Ending ' if product.period_hours else ''}{product.time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
-
-
-def _sample(product: Product, backdrop: Backdrop) -> NDArray[np.float32]:
-    """The cell under each pixel or, where a pixel is wider than two cells, an overview's average."""
-    box, height, width = backdrop.box, backdrop.height_px, backdrop.width_px
-    lon = box.west + (np.arange(width) + 0.5) * (box.east - box.west) / width
-    lat = box.north - (np.arange(height) + 0.5) * (box.north - box.south) / height
-    values = np.full((height, width), np.nan, np.float32)
-    with rasterio.open(product_store().gdal_path(product.store_key)) as cog:
-        rows = (cog.bounds.top - lat) / cog.res[1]
-        inside_rows = (rows >= 0) & (rows < cog.height)
-        for turn in (-360, 0, 360):
-            columns = (lon + turn - cog.bounds.left) / cog.res[0]
-            inside_columns = (columns >= 0) & (columns < cog.width)
-            if inside_rows.any() and inside_columns.any():
-                row_span, row_picks = _picks(rows[inside_rows])
-                column_span, column_picks = _picks(columns[inside_columns])
-                shape = (row_picks[-1] + 1, column_picks[-1] + 1)
-                part = cog.read(1, window=Window.from_slices(row_span, column_span), out_shape=shape)
-                values[np.ix_(inside_rows, inside_columns)] = part[np.ix_(row_picks, column_picks)]
-    return values
-
-
-def _picks(places: NDArray) -> tuple[tuple[int, int], NDArray]:
-    """The span of cells to read, and each pixel's place in what is read."""
-    cells = places.astype(int)
-    first, stop = int(cells[0]), int(cells[-1]) + 1
-    return (first, stop), cells - first if stop - first <= 2 * len(cells) else np.arange(len(cells))
 
 
 def _palette(legend: Legend) -> Image.Image:

@@ -18,10 +18,9 @@ from portal.exports.selection import CELLS_PER_DEG, STRIP_ROWS, Layer, Selection
 from portal.http.redaction import public_text
 from portal.labels import CAUTION, flag_names, stamp
 
-# What both kinds of cut say of themselves.
-
 
 def provenance(selection: Selection) -> dict[str, str]:
+    """What both formats say of themselves."""
     products = selection.products
 
     def listed(name: str) -> str:
@@ -44,9 +43,6 @@ def provenance(selection: Selection) -> dict[str, str]:
     if products[0].period_hours > 1:
         facts["comment"] += " The periods of these totals may overlap: do not add them up."
     return {name: public_text(fact) for name, fact in facts.items() if fact}
-
-
-# A cut as a GeoTIFF, with a band for each time.
 
 
 def write_geotiff(selection: Selection, layer: Layer, path: Path) -> None:
@@ -84,8 +80,7 @@ def write_geotiff(selection: Selection, layer: Layer, path: Path) -> None:
                 tiff.write(cells, band, window=Window(0, row, block.width, len(cells)))
 
 
-# A cut as NetCDF-4, by the CF conventions.
-
+# Attributes, by the CF conventions.
 RATE = {"standard_name": "rainfall_rate", "units": "mm h-1", "cell_methods": "area: mean time: point"}
 TOTAL = {
     "standard_name": "thickness_of_rainfall_amount",

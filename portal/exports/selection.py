@@ -8,7 +8,6 @@ from http import HTTPStatus
 from typing import Literal, Self
 
 import numpy as np
-import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 from rasterio.windows import Window
@@ -16,26 +15,25 @@ from rasterio.windows import Window
 from db.products.queries import ProductFilter, count_products, list_products
 from db.store import product_store
 from db.tables import Product
-from hecore.geometry.box import Box
+from hecore.geometry.box import CELL_DEG, Box
 from hecore.quality import Quality
 from portal.http.parameters import read_only_catalogue, require_in_order, strict_box
 from portal.http.refusals import DamagedProduct, Refusal, WrongParameter
 from portal.labels import product_title
-from portal.rasters.datasets import bounds_around
+from portal.rasters.datasets import bounds_around, open_dataset
 
-# A box as a block of the products' own cells, and a product's values in that block.
-
-# The lattice of `hecore.geometry.lattice`, which cannot be imported without numba.
-CELLS_PER_DEG = 50
-TURN_CELLS = 360 * CELLS_PER_DEG
+CELLS_PER_DEG = round(1 / CELL_DEG)
+GLOBE_CELLS = 360 * CELLS_PER_DEG
 STRIP_ROWS = 512
+# Ours: a week of five-minute scans, three whole disks, and a day of ten-minute scans.
+MOST_TIMES, MOST_CELLS, MOST_FRAMES = 2100, 250_000_000, 150
 
 Layer = Literal["rain", "quality"]
 
 
 @dataclass(frozen=True)
 class Block:
-    """Edges, in cells from Greenwich and from the equator."""
+    """A box of whole cells of the lattice. Its edges are counted in cells from Greenwich and from the equator."""
 
     west: int
     south: int
@@ -48,7 +46,7 @@ class Block:
         west, south = (math.floor(round(edge * CELLS_PER_DEG, 6)) for edge in (box.west, box.south))
         east, north = (math.ceil(round(edge * CELLS_PER_DEG, 6)) for edge in (box.east, box.north))
         south = min(south, north - 1) if north > -90 * CELLS_PER_DEG else south
-        return cls(west, south, min(max(east, west + 1), west + TURN_CELLS), max(north, south + 1))
+        return cls(west, south, min(max(east, west + 1), west + GLOBE_CELLS), max(north, south + 1))
 
     @property
     def height(self) -> int:
@@ -86,23 +84,18 @@ def strips(product: Product, layer: Layer, block: Block) -> Iterator[tuple[int, 
 
 def _read(path: str, block: Block, outside: np.number) -> NDArray:
     cells = np.full((block.height, block.width), outside)
-    # Opened for each strip: GDAL keeps all that it has read until the file is closed.
-    with rasterio.open(path) as cog:
+    with open_dataset(path) as cog:
         own = Block.over(Box(*cog.bounds))
         if (own.height, own.width) != cog.shape or not own.transform.almost_equals(cog.transform, 1e-6):
             raise DamagedProduct(f"{path} is not on the lattice")
         south, north = max(own.south, block.south), min(own.north, block.north)
-        for turn in (-TURN_CELLS, 0, TURN_CELLS):
-            west, east = max(own.west + turn, block.west), min(own.east + turn, block.east)
+        for shift in (-GLOBE_CELLS, 0, GLOBE_CELLS):
+            west, east = max(own.west + shift, block.west), min(own.east + shift, block.east)
             if west < east and south < north:
-                window = Window(west - turn - own.west, own.north - north, east - west, north - south)
+                window = Window(west - shift - own.west, own.north - north, east - west, north - south)
                 rows = slice(block.north - north, block.north - south)
                 cells[rows, west - block.west : east - block.west] = cog.read(1, window=window)
     return cells
-
-
-# Ours: a week of five-minute scans, three whole disks, and a day of ten-minute scans.
-MOST_TIMES, MOST_CELLS, MOST_FRAMES = 2100, 250_000_000, 150
 
 
 @dataclass(frozen=True)

@@ -24,19 +24,19 @@ from portal.http.refusals import TooMany, refuse
 RUNNING, WAITING = 2, 6
 _LONGEST_WAIT_S, _RETRY_S = 30, 5
 _admitted, _running = BoundedSemaphore(RUNNING + WAITING), BoundedSemaphore(RUNNING)
-_has_turn = ContextVar("has_turn", default=False)
+_holds_slot = ContextVar("holds_slot", default=False)
 
 
 @contextmanager
-def in_turn(is_costly: bool = True) -> Iterator[None]:
-    """Raises `TooMany` if the queue is full or slow. A request that has its turn does not wait for another."""
+def costly_slot(is_costly: bool = True) -> Iterator[None]:
+    """Raises `TooMany` if the queue is full or slow. A request that holds a slot does not wait for another."""
     with ExitStack() as held:
-        if is_costly and not _has_turn.get():
+        if is_costly and not _holds_slot.get():
             for places, wait_s in ((_admitted, 0), (_running, _LONGEST_WAIT_S)):
                 if not places.acquire(timeout=wait_s):
                     raise TooMany("The portal is busy with other areas and downloads.", _RETRY_S)
                 held.callback(places.release)
-            held.callback(_has_turn.reset, _has_turn.set(True))
+            held.callback(_holds_slot.reset, _holds_slot.set(True))
         yield
 
 
@@ -58,7 +58,7 @@ class Throttle:
         if refusal is None and is_costly:
             refusal = self._too_frequent(request, "areas, cuts and animations", settings.COSTLY_RATE_LIMIT)
         try:
-            with in_turn(is_costly and refusal is None):
+            with costly_slot(is_costly and refusal is None):
                 return refusal or self._respond(request)
         except TooMany as busy:
             return busy.response(request)

@@ -6,7 +6,6 @@ from threading import Condition
 from typing import NamedTuple
 
 import numpy as np
-import rasterio
 from cachetools import LRUCache, cached
 from morecantile import Tile
 from numpy.typing import NDArray
@@ -16,8 +15,9 @@ from pyproj import Geod
 from db.store import product_store
 from db.tables import Product
 from hecore.maps.palette import legend_for
-from portal.http.throttle import in_turn
+from portal.http.throttle import costly_slot
 from portal.places.gazetteer import Town, cosines, gazetteer, unit_vectors
+from portal.rasters.datasets import open_dataset
 from portal.rasters.point import read_point
 from portal.rasters.tile import TILE_PX, to_pixels
 
@@ -72,8 +72,8 @@ class _Cells(NamedTuple):
 )
 def heaviest(product: Product, limit: int, within_km: float | None) -> list[Peak]:
     """Heaviest first, each town once. With `within_km`, only cells so near to a town."""
-    # Every viewer asks for the same list. Only the first takes a turn, and the rest wait for that answer.
-    with in_turn(is_costly=True):
+    # Every viewer asks for the same list. Only the first takes a slot, and the rest wait for its result.
+    with costly_slot(is_costly=True):
         return _peaks(product, limit, within_km)
 
 
@@ -108,16 +108,12 @@ def _peaks(product: Product, limit: int, within_km: float | None) -> list[Peak]:
 def _patch_maxima(product: Product) -> _Cells:
     """Those with rain, heaviest first. From the cells themselves: an overview averages a peak away."""
     least, found = np.float32(legend_for(product.units).lower_bounds[0]), [np.empty((3, 0))]
-    path = product_store().gdal_path(product.store_key)
-    with rasterio.open(path) as cog:
-        transform, windows = cog.transform, [window for _, window in cog.block_windows(1)]
-    # Opened anew now and then, or GDAL's cache would come to hold the whole raster.
-    for first in range(0, len(windows), 16):
-        with rasterio.open(path) as cog:
-            for window in windows[first : first + 16]:
-                if np.fmax.reduce(block := cog.read(1, window=window), axis=None) >= least:
-                    values, rows, cols = _maxima(block, least)
-                    found.append(np.array([values, rows + window.row_off, cols + window.col_off]))
+    with open_dataset(product_store().gdal_path(product.store_key)) as cog:
+        transform = cog.transform
+        for _, window in cog.block_windows(1):
+            if np.fmax.reduce(block := cog.read(1, window=window), axis=None) >= least:
+                values, rows, cols = _maxima(block, least)
+                found.append(np.array([values, rows + window.row_off, cols + window.col_off]))
     values, rows, cols = np.concatenate(found, axis=1)
     order = np.argsort(-values, kind="stable")
     return _Cells(

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 from shapely.affinity import translate
 
-# Polygons as a file spells them, and the limits on their size. The limits are ours.
+from hecore.accumulation.areas import area_km2, polygons_of
 
+# These limits are ours.
 MOST_BYTES = 20_000_000
 MOST_INFLATED_BYTES = 50_000_000
 MOST_VERTICES = 250_000
@@ -66,7 +67,6 @@ def _ring(positions: list) -> NDArray:
     return ring if len(ring) > 3 and (ring[0] == ring[-1]).all() else np.vstack([ring, ring[:1]])
 
 
-WGS84 = Geod(ellps="WGS84")
 PROJECTED_STEP_M = 10_000
 
 
@@ -96,26 +96,9 @@ def region_of(outlines: Outlines) -> Region:
     shape = _narrowest(shapely.union_all(parts))
     if len(polygons) > 1:
         notes.append(f"The {len(polygons):,} polygons are taken as one area.")
-    area_km2 = shapely.transform(shapely.segmentize(shape, 0.05), _equal_area).area
-    if area_km2 > LARGEST_KM2:
-        raise BadPolygon(f"covers {area_km2:,.0f} km², and the limit is {LARGEST_KM2:,} km²")
-    return Region(shape, area_km2, notes)
-
-
-def zone_km2_per_deg(lat: NDArray) -> NDArray:
-    """The area from the equator to a latitude, for a degree of longitude, on the WGS 84 ellipsoid."""
-    sine, eccentricity = np.sin(np.radians(lat)), np.sqrt(WGS84.es)
-    stretch = sine / (1 - WGS84.es * sine**2) + np.arctanh(eccentricity * sine) / eccentricity
-    return np.radians(1) * (WGS84.b / 1000) ** 2 / 2 * stretch
-
-
-def polygons_of(shape: shapely.Geometry) -> shapely.MultiPolygon:
-    """Without the points and lines that a cut leaves."""
-    return shapely.MultiPolygon([part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area])
-
-
-def _equal_area(positions: NDArray) -> NDArray:
-    return np.column_stack([positions[:, 0], zone_km2_per_deg(positions[:, 1])])
+    if (size_km2 := area_km2(shape)) > LARGEST_KM2:
+        raise BadPolygon(f"covers {size_km2:,.0f} km², and the limit is {LARGEST_KM2:,} km²")
+    return Region(shape, size_km2, notes)
 
 
 def _in_degrees(polygons: list[list[NDArray]], crs: CRS) -> list[list[NDArray]]:
@@ -164,10 +147,10 @@ def _require_degrees(positions: NDArray) -> None:
 def _unwrapped(rings: list[NDArray]) -> list[NDArray]:
     unwrapped: list[NDArray] = []
     for ring in rings:
-        turns = np.concatenate([[0], -np.cumsum(np.round(np.diff(ring[:, 0]) / 360))])
-        if turns[-1]:
+        wraps = np.concatenate([[0], -np.cumsum(np.round(np.diff(ring[:, 0]) / 360))])
+        if wraps[-1]:
             raise BadPolygon("goes round a pole, or has an edge of more than 180° of longitude")
-        lon = ring[:, 0] + 360 * turns
+        lon = ring[:, 0] + 360 * wraps
         beside = (unwrapped[0][:, 0].min() + unwrapped[0][:, 0].max()) / 2 if unwrapped else 0
         lon -= 360 * np.round(((lon.min() + lon.max()) / 2 - beside) / 360)
         if np.ptp(lon) > 360:
@@ -204,6 +187,6 @@ def _narrowest(shape: shapely.Geometry) -> shapely.MultiPolygon:
     framings = []
     for edge in (-180, 0):
         frame = shapely.box(edge, -90, edge + 360, 90)
-        cuts = [polygons_of(translate(shape, turn).intersection(frame)) for turn in (-360, 0, 360)]
+        cuts = [polygons_of(translate(shape, shift).intersection(frame)) for shift in (-360, 0, 360)]
         framings.append(polygons_of(shapely.union_all(cuts)))
     return min(framings, key=lambda framed: round(framed.bounds[2] - framed.bounds[0], 6))

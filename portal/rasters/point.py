@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-import rasterio
 from pydantic import BaseModel, Field
 
 from db.store import product_store
@@ -13,6 +12,7 @@ from hecore.quality import MEANINGS, Quality
 from portal.http.refusals import DamagedProduct
 from portal.labels import flag_names, flag_notes
 from portal.rasters.cells import Footprint
+from portal.rasters.datasets import open_dataset
 
 
 class Reading(BaseModel):
@@ -89,7 +89,7 @@ def quality_shares(product: Product) -> Shares:
 def _cells_by_code(path: str) -> np.ndarray:
     """Of every cell, since an overview would lose the rare flags. A stored file never changes."""
     counts = np.zeros(256, np.int64)
-    with rasterio.open(path) as cog:
+    with open_dataset(path) as cog:
         for _, window in cog.block_windows(1):
             counts += np.bincount(cog.read(1, window=window).ravel(), minlength=256)
     return counts

@@ -13,7 +13,7 @@ from db.scores import ScoredSeries, Scores, pool, scored_series
 from hecore.validation.scores import FEWEST_FOR_A_VERDICT
 from portal.http.parameters import read_only_catalogue
 from portal.http.refusals import Refusal
-from portal.http.throttle import in_turn
+from portal.http.throttle import costly_slot
 from portal.skill import names, tables
 from portal.skill import tables as sheets
 from portal.skill.charts import box_maps, density_chart, history_charts, performance_chart
@@ -26,7 +26,7 @@ from portal.skill.trust import FEWEST_WET_PAIRS, in_words
 def show(request: HttpRequest) -> HttpResponse:
     filters, engine = Filters.of(request), read_only_catalogue()
     everything = sorted(scored_series(engine), key=preference)
-    with in_turn(filters.is_long):
+    with costly_slot(filters.is_long):
         choice = _first_with_pairs(engine, filters.candidates(everything))
         results = _results(engine, choice) if choice else {}
     context = {
@@ -42,7 +42,7 @@ def sheet(request: HttpRequest, name: str) -> HttpResponse:
     if name not in sheets.COLUMNS:
         raise Refusal(HTTPStatus.NOT_FOUND, f"The tables are {', '.join(sheets.COLUMNS)}.")
     filters, engine = Filters.of(request), read_only_catalogue()
-    with in_turn(filters.is_long):
+    with costly_slot(filters.is_long):
         choice = _first_with_pairs(engine, filters.candidates(scored_series(engine)))
         return sheets.sheet(engine, name, choice, tables.algorithms(engine, choice) if choice else [])
 

@@ -168,5 +168,5 @@ def test_a_bad_file_is_refused_with_its_cause(client):
 
 def test_too_many_cells_times_products_are_refused(publish, client, monkeypatch):
     publish(RAMP)
-    monkeypatch.setattr("portal.series.answer.MOST_CELL_READS", 10)
+    monkeypatch.setattr("portal.series.MOST_CELL_READS", 10)
     assert "shorten it" in area(client, polygon(ring()), 400)["detail"]

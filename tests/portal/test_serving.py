@@ -16,6 +16,7 @@ from portal.http.throttle import Throttle
 from portal.serving_settings import ServingSettings
 
 TWO_A_DAY = limits.parse("2/day")
+ELSEWHERE = {"origin": "https://example.org"}
 BEHIND_TLS = """
 import sys
 import portal.wsgi
@@ -57,7 +58,7 @@ def test_a_forwarded_address_counts_only_behind_a_declared_proxy():
 
 @override_settings(COSTLY_RATE_LIMIT=TWO_A_DAY, LIMIT_LOOPBACK=True)
 def test_costly_routes_have_a_lower_limit_that_says_when_to_return(client):
-    *_, refused = (client.get("/api/cut") for _ in range(3))
+    *_, refused = (client.get("/api/cut", headers=ELSEWHERE) for _ in range(3))
 
     assert (refused.status_code, refused["Access-Control-Allow-Origin"]) == (429, "*")
     assert 0 < int(refused["Retry-After"]) <= 86400 and "2 per 1 day" in refused.json()["detail"]
@@ -95,20 +96,21 @@ def test_an_oversized_request_is_refused_unread(client):
 
 def test_other_sites_may_read_data_but_not_pages(client, publish):
     product = publish()
-    asking = {"origin": "https://example.org", "access-control-request-method": "GET"}
+    asking = ELSEWHERE | {"access-control-request-method": "GET"}
     for address in (f"/products/{product}/rain.tif", f"/tiles/{product}/0/0/0.png", "/api/products"):
         assert "Range" in client.options(address, headers=asking)["Access-Control-Allow-Headers"]
-        assert client.head(address)["Access-Control-Allow-Origin"] == "*"
-    posts = [client.options(path, headers=asking) for path in ("/stac/search", "/api/area", "/api/products")]
-    assert ["POST" in reply["Access-Control-Allow-Methods"] for reply in posts] == [True, True, False]
-    assert "Access-Control-Allow-Origin" not in client.get(f"/products/{product}")
+        assert client.head(address, headers=ELSEWHERE)["Access-Control-Allow-Origin"] == "*"
+    assert "POST" in client.options("/api/area", headers=asking)["Access-Control-Allow-Methods"]
+    assert "Access-Control-Allow-Origin" not in client.get(f"/products/{product}", headers=ELSEWHERE)
 
 
 def test_stateless_posts_need_no_token_and_pages_take_none(catalogue):
     strict = Client(enforce_csrf_checks=True, headers={"host": "localhost"})
     for path in ("/api/area", "/stac/search"):
         assert strict.post(path, "{}", "application/json").status_code not in (403, 405)
-    assert strict.post("/").status_code == 405
+    assert [strict.post(path).status_code for path in ("/", "/tiles/1/0/0/0.png", "/api/products")] == [
+        405
+    ] * 3
 
 
 def test_text_is_compressed_and_rasters_are_not(client, publish):

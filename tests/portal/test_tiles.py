@@ -1,13 +1,17 @@
+import io
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from morecantile import Tile
+from PIL import Image
 from rasterio.io import MemoryFile
 
 from db.products.queries import find_product
 from hecore.maps.palette import RATE
+from portal.rasters.datasets import DatasetPool
 from portal.rasters.tile import draw_tile
 from tests.portal.products import SCAN
 from tests.portal.replies import colour_at, map_setup, pixels, point, strict_json
@@ -162,6 +166,46 @@ def test_a_repeated_tile_is_not_read_again_and_does_not_outlive_its_product(clie
     assert client.get(f"/tiles/{product}/6/16/26.png").content == first.content
     publish.mark_removed(product)
     assert client.get(f"/tiles/{product}/6/16/26.png").status_code == 410
+
+
+@pytest.mark.parametrize("zoom", [0, 2, 5, 12])
+@pytest.mark.parametrize("west", [-179, 179, -181])
+def test_each_pixel_shows_the_cell_under_its_centre(publish, catalogue, west, zoom):
+    """The cells are wider than the pixels, so that no overview averages them."""
+    values = np.random.default_rng(0).choice(np.float32([np.nan, 0, 0.1, 3, 70]), (40, 60))
+    product = find_product(catalogue, publish(values, west=west, north=80, cell_deg=2))
+    for x in {0, 2**zoom - 1}:
+        y, centres = 2**zoom // 3, (np.arange(256) + 0.5) / 256
+        lat = np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * (y + centres) / 2**zoom))))
+        rows = np.floor((80 - lat) / 2).astype(int).clip(-1, 40)
+        columns = (((x + centres) / 2**zoom * 360 - 180 - west) % 360 // 2).astype(int).clip(max=60)
+        expected = RATE.rgba(np.pad(values, 1)[np.ix_(rows + 1, columns + 1)])
+
+        drawn = Image.open(io.BytesIO(draw_tile([product], Tile(x, y, zoom), RATE))).convert("RGBA")
+
+        np.testing.assert_array_equal(drawn, expected)
+
+
+def test_a_truncated_or_deleted_file_gives_an_error_and_no_dry_tile(client, publish, catalogue, store):
+    product = find_product(catalogue, publish())
+    assert client.get(f"/tiles/{product.id}/6/16/26.png").status_code == 200
+    with store.local_file(product.store_key) as path:
+        path.write_bytes(path.read_bytes()[:-40])
+    assert client.get(f"/tiles/{product.id}/7/32/53.png").status_code == 503
+    store.delete(product.store_key)
+    assert client.get(f"/tiles/{product.id}/7/32/53.png").status_code == 503
+
+
+def test_a_dataset_is_lent_to_one_at_a_time_and_closed_when_idle_or_surplus(publish, catalogue, store):
+    path = store.gdal_path(find_product(catalogue, publish()).store_key)
+    pool = DatasetPool(most_idle=1, longest_idle_s=1)
+
+    with pool.open(path) as kept, pool.open(path) as surplus:
+        assert kept is not surplus
+    with pool.open(path) as again:
+        assert again is kept and surplus.closed
+    while not kept.closed:  # with no further request
+        time.sleep(0.05)
 
 
 def test_tilejson_leads_to_the_tiles_and_its_bounds_never_wrap(client, publish):

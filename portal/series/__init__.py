@@ -1,1 +1,0 @@
-"""Rain through time at a point or on an area."""
