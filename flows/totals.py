@@ -236,11 +236,20 @@ class _Series:
     def _make_longer_ones(self) -> None:
         while self._waiting and self._under_way.isdisjoint(self._waiting[0][2]):
             end, period_hours, ends = self._waiting.popleft()
-            if lost := self._removed(1, end - (period_hours - 1) * HOUR, end):
+            if lost := self._lost_hours(end, period_hours):
                 self._note_lost_hours(Slot(self._domain, self._algorithm, period_hours, end), lost)
             elif hours := [hour for hour in self._stored(1, ends[-1], end)[::-1] if hour.time in ends]:
                 rank = _Rank(*map(sum, zip(*(hour.input_rank for hour in hours), strict=True)))
                 self._make(end, period_hours, hours, rank)
+
+    def _lost_hours(self, end: datetime, period_hours: int) -> list[datetime]:
+        """Those whose sums were removed, or whose scans were removed before they were summed."""
+        first = end - (period_hours - 1) * HOUR
+        ends = {
+            end - (end - scan) // HOUR * HOUR for scan in self._removed_scans if first - HOUR < scan <= end
+        }
+        unsummed = ends and ends - {hour.time for hour in self._stored(1, first, end)}
+        return sorted({*self._removed(1, first, end), *unsummed})
 
     def _note_lost_hours(self, slot: Slot, lost: list[datetime]) -> None:
         if not entries(catalogue(), slot.domain, slot.algorithm, slot.period_hours, slot.time, slot.time):

@@ -73,12 +73,12 @@ def failure_problems(failures: list[FailureStatus]) -> list[str]:
 
 
 def paused_in_prefect(ask: Callable[[str, dict[str, Any]], Any]) -> list[str]:
-    """Our deployments that start no runs, and their work pool and queue. `ask` posts to a path of Prefect's API."""
+    """Those of our deployments, schedules and work pools that are paused. `ask` posts to a path of Prefect's API."""
     deployments = ask("/deployments/filter", {"flows": {"name": {"like_": "hydroest-"}}})
     names = [
         each["name"]
         for each in deployments
-        if each["paused"] or (each["schedules"] and not any(one["active"] for one in each["schedules"]))
+        if each["paused"] or not all(one["active"] for one in _own_schedules(each["schedules"]))
     ]
     for pool in sorted({each["work_pool_name"] for each in deployments if each.get("work_pool_name")}):
         used = {each["work_queue_name"] for each in deployments if each["work_pool_name"] == pool}
@@ -87,6 +87,11 @@ def paused_in_prefect(ask: Callable[[str, dict[str, Any]], Any]) -> list[str]:
         if state["is_paused"] or any(queue["is_paused"] for queue in queues if queue["name"] in used):
             names.insert(0, f"the work pool {pool}")
     return names
+
+
+def _own_schedules(schedules: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Not those that an operator added, if ours can be told by its slug."""
+    return [each for each in schedules if (each.get("slug") or "").startswith("hydroest-")] or schedules
 
 
 def record_pauses(engine: Engine, names: Collection[str]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime, timedelta
 
 from pydantic import BaseModel
-from sqlalchemy import Engine, delete, select, update
+from sqlalchemy import Engine, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from db.ledger import record_check
@@ -114,7 +114,9 @@ def record_switch(engine: Engine, source: str, why_off: str | None) -> None:
         return
     with engine.begin() as connection:
         was_off = (SourceCheck.source == source) & SourceCheck.error.startswith(SWITCHED_OFF)
-        connection.execute(update(SourceCheck).where(was_off).values(error=None, newest_time=None))
+        connection.execute(
+            update(SourceCheck).where(was_off).values(error=None, newest_time=None, checked_at=func.now())
+        )
 
 
 def source_statuses(

@@ -15,6 +15,7 @@ from flows.domains import area_of, square_degrees_seen, sunlit_area_of
 from flows.sources.earthdata_login import login_problem
 from flows.sources.mrms import regions_for
 from hecore.algorithms.table import algorithm_named
+from hecore.errors import InputError
 from hecore.formats.image import VISIBLE_BAND
 from hecore.retrieval.lags import MOST_LAGS
 from hecore.times import HOUR
@@ -95,7 +96,10 @@ def cache_gb(configuration: Configuration) -> float:
     sources = configuration.sources
     if "cache_gb" in sources.model_fields_set:
         return sources.cache_gb
-    return max(sources.cache_gb, needed_cache_gb(configuration))
+    try:
+        return max(sources.cache_gb, needed_cache_gb(configuration))
+    except InputError:  # a mistake in one domain is for its own runs to report, and stops no other
+        return sources.cache_gb
 
 
 def needed_cache_gb(configuration: Configuration) -> float:

@@ -21,10 +21,14 @@ from db.store import product_store
 from flows.runtime.janitor import due_before, our_flows
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, is_alive, reported
+from flows.sources.cache import IN_USE_S
 from flows.sources.nwp import download_cache
 
 # Its schedule, in units of `schedule.poll_seconds`.
 EVERY_POLLS = 30
+
+# Ours: longer than a download waits to be matched or scored again.
+_STILL_WANTED_S = 3 * 3600
 
 
 @flow(name=f"{FLOW_PREFIX}retention", flow_run_name="retention", persist_result=False)
@@ -41,7 +45,7 @@ def _apply(report: Report) -> None:
         with suppress(FileNotFoundError):
             if folder.stat().st_mtime < (now - UPLOAD_GRACE).timestamp():
                 shutil.rmtree(folder, ignore_errors=True)
-    _evict_downloads(configuration, report)
+    _evict_downloads(configuration, report, spare_wanted=True)
     count, size_bytes = remove_expired(catalogue(), product_store(), retention, now)
     report.notes.append(f"removed the files of {count} products, {size_bytes / 1e9:.2f} GB")
     _evict_products(configuration, now, report)
@@ -62,9 +66,12 @@ def require_room() -> None:
         raise SetupError(f"{problem}: free some space or lower that setting, and run this again to go on")
 
 
-def _evict_downloads(configuration: Configuration, report: Report) -> None:
-    cache = download_cache(configuration)
-    if freed_bytes := cache.evict(shortfall_bytes(cache.folder, configuration.retention)):
+def _evict_downloads(configuration: Configuration, report: Report, *, spare_wanted: bool) -> None:
+    """A file that matching still wants would be fetched twice. It goes at once only if the disk is nearly full."""
+    cache, retention = download_cache(configuration), configuration.retention
+    wanted_bytes = shortfall_bytes(cache.folder, retention)
+    is_spared = spare_wanted and wanted_bytes < retention.min_free_gb * GB / 2
+    if freed_bytes := cache.evict(wanted_bytes, _STILL_WANTED_S if is_spared else IN_USE_S):
         _warn(report, f"evicted downloads ({freed_bytes / GB:.2f} GB) to keep retention.min_free_gb")
 
 
@@ -77,6 +84,7 @@ def _evict_products(configuration: Configuration, now: datetime, report: Report)
             _warn(report, f"evicted {eviction} to keep retention.min_free_gb")
         if eviction.is_rationed and shortfall_bytes(folder, retention):
             _warn(report, "kept the rest: evicting all that can be remade would not make room enough")
+    _evict_downloads(configuration, report, spare_wanted=False)
     if problem := floor_problem(retention):
         _warn(report, f"{problem}: {REMEDY}")
 

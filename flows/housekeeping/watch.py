@@ -89,7 +89,10 @@ _SOURCE_PATIENCE = timedelta(minutes=30)
 
 
 class _Watched(NamedTuple):
-    """A series or a source. Its `trouble`, if it has any, is announced once it has lasted for `patience`."""
+    """A series or a source. Its `trouble`, if it has any, is announced once it has lasted for `patience`.
+
+    `subject` may end in ` | ` and the feeds that are late. When those change, it is announced again.
+    """
 
     subject: str
     resource: str
@@ -110,15 +113,19 @@ def _watch(report: Report) -> None:
     configuration, now = load_configuration(), datetime.now(UTC)
     status = read_status(catalogue(), configuration, now)
     with Session(catalogue()) as session, session.begin():
-        open_alerts = {alert.subject: alert for alert in session.scalars(select(Alert).with_for_update())}
+        stored = session.scalars(select(Alert).with_for_update())
+        open_alerts = {alert.subject.partition(" | ")[0]: alert for alert in stored}
         for watched in (*_sources(status), *_series(status, configuration)):
-            alert = open_alerts.pop(watched.subject, None)
+            alert = open_alerts.pop(watched.subject.partition(" | ")[0], None)
             if watched.trouble is None:
                 if alert and (not alert.announced or _recover(alert, watched, configuration.alerts, report)):
                     session.delete(alert)
                 continue
-            if alert is None or alert.recovered:
-                alert = session.merge(Alert(subject=watched.subject, since=now, announced=False))
+            if alert is None:
+                session.add(alert := Alert(recovered=True))
+            if alert.recovered or alert.subject != watched.subject:
+                alert.since = now if alert.recovered else alert.since
+                alert.subject, alert.announced = watched.subject, False
                 _start_telling(alert, recovered=False)
             if alert.announced or now - alert.since >= watched.patience:
                 _announce(alert, watched, status, configuration.alerts, report)
@@ -148,7 +155,7 @@ def _sources(status: Status) -> Iterator[_Watched]:
         # With a product's keys, so that a webhook that was written for those can read it.
         facts = {"domain": source.domain or "", "algorithm": "", "total_late": False}
         yield _Watched(
-            f"source {source.source}",
+            " | ".join([f"source {source.source}", *source.late_feeds]),
             f"hydroest.source.imagery.{source.domain}"
             if source.domain
             else f"hydroest.source.{source.source}",

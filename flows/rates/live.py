@@ -20,6 +20,7 @@ from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.sources.bucket import SourceError
 from flows.sources.checks import tell_trouble
+from hecore.algorithms.table import algorithm_named
 
 
 @flow(name=f"{FLOW_PREFIX}rates", flow_run_name="rates {domain}", persist_result=False)
@@ -71,7 +72,10 @@ def _look(
         report.failed.append(str(error))
         return []
     empty = f"the bucket holds no scan of the last {configuration.schedule.catch_up_hours:g} hours"
-    record_check(
-        catalogue(), goes_source(name), listing[0].start if listing else None, None if listing else empty
-    )
+    # The other bands make no rate without a window band.
+    windows = {
+        band for each in configuration.domains[name].algorithms for band in algorithm_named(each).window_bands
+    }
+    newest = next((scan.start for scan in listing if any(file.band in windows for file in scan.files)), None)
+    record_check(catalogue(), goes_source(name), newest, None if newest else empty)
     return catch_up.wanted(listing, start, retry_set_aside=retry_set_aside)

@@ -39,8 +39,9 @@ from flows.rates.backfill import backfill
 from flows.rates.live import update_rates
 from flows.runtime.janitor import our_flows
 from flows.runtime.runs import FLOW_PREFIX
+from flows.sources.checks import switch_off_unused
 from flows.sources.earthdata_login import login_problem
-from flows.sources.nwp import update_gfs
+from flows.sources.nwp import download_cache, update_gfs
 from flows.totals import update_totals
 from flows.validation.scheduled import validate_with_dpr, validate_with_mrms
 from hecore.processing.rate_maps import CODE_VERSION
@@ -137,6 +138,7 @@ def _deploy(client: SyncPrefectClient, configuration: Configuration) -> None:
     _ensure_work_pool(client)
     problem = login_problem(configuration.sources)
     record_switch(catalogue(), "dpr", problem)
+    switch_off_unused(configuration, download_cache(configuration))
     for name, domain in configuration.domains.items():
         for algorithm in intervals_of(domain):
             if calibration_status(catalogue(), name, algorithm, datetime.now(UTC)) is None:

@@ -65,11 +65,11 @@ class DownloadCache:
         """Sweep abandoned drafts, then remove the least recently used files down to the limit."""
         self._remove(lambda held_bytes: held_bytes - self.limit_bytes)
 
-    def evict(self, wanted_bytes: int) -> int:
-        """Free so much for a disk that is short of room, if it is not in use. Returns the bytes freed."""
-        return self._remove(lambda held_bytes: wanted_bytes)
+    def evict(self, wanted_bytes: int, unused_for_s: float = IN_USE_S) -> int:
+        """Free so much for a disk that is short of room, of what is unused for so long. Returns the bytes freed."""
+        return self._remove(lambda held_bytes: wanted_bytes, unused_for_s)
 
-    def _remove(self, excess_of: Callable[[int], int]) -> int:
+    def _remove(self, excess_of: Callable[[int], int], unused_for_s: float = IN_USE_S) -> int:
         with self._locked():
             files = []
             for path in self.folder.iterdir():
@@ -82,7 +82,7 @@ class DownloadCache:
             excess_bytes, freed_bytes = excess_of(sum(size for _, size, _ in files)), 0
             for used_at, size, path in sorted(files):
                 # A use far in the future is a clock that was set back.
-                if freed_bytes < excess_bytes and abs(time.time() - used_at) > IN_USE_S:
+                if freed_bytes < excess_bytes and abs(time.time() - used_at) > unused_for_s:
                     path.unlink(missing_ok=True)
                     freed_bytes += size
             self._files_at_trim, self._trimmed_at_s, self._bytes_since_trim = len(files), time.monotonic(), 0

@@ -36,13 +36,19 @@ def check_references(
     A source has one record, so the feeds of all domains are asked.
     """
     asked = []
+    switch_off_unused(configuration, cache)
     for source in sources:
-        if not (feeds := feeds_of(source, configuration, configuration.domains, cache)):
-            record_switch(catalogue(), source, "no domain has a use for it")
-        elif feeds_of(source, configuration, [domain], cache):
-            _check(source, feeds, configuration)
+        if feeds_of(source, configuration, [domain], cache):
+            _check(source, feeds_of(source, configuration, configuration.domains, cache), configuration)
             asked.append(source)
     return asked
+
+
+def switch_off_unused(configuration: Configuration, cache: DownloadCache) -> None:
+    """Nothing will ask these, and `status` must not wait for that."""
+    for source in ("mrms", "noaa"):
+        if not feeds_of(source, configuration, configuration.domains, cache):
+            record_switch(catalogue(), source, "no domain has a use for it")
 
 
 def tell_trouble(configuration: Configuration, sources: Collection[str], report: Report) -> None:
@@ -70,6 +76,9 @@ def _check(source: str, feeds: dict[str, Feed], configuration: Configuration) ->
             newest[name] = max((min(file.end, now) for file in files), default=None)
     if not errors and not any(newest.values()):
         errors.append(f"the archive{HOLDS_NO}file of the last {span / timedelta(hours=1):g} hours")
+    for name, time in newest.items():
+        if time and name.endswith("Pass2") and not newest[needed := f"{name.split()[0]} RadarOnly_QPE_01H"]:
+            errors.append(f"{needed} is absent, and without it no hourly total is scored")
     record_feeds(catalogue(), source, newest, next(iter(errors), None))
 
 

@@ -76,6 +76,10 @@ def test_every_domain_s_run_trims_the_shared_cache_to_the_size_that_all_need(con
     assert assignment.sources.cache.limit_bytes == round(cache_gb(configuration) * 1e9) > 8e9
 
 
+def test_a_mistake_in_one_domain_leaves_the_others_a_cache():
+    assert cache_gb(Configuration(domains={"east": {}, "wrong": {"box": [0, 95, 10, 99]}})) == 2
+
+
 def test_boxes_of_one_sector_share_its_traffic_and_write_by_their_area(configured):
     one = configured("[domains.a]\nbox = [-80, 0, -70, 10]")
     two = configured("[domains.a]\nbox = [-80, 0, -70, 10]\n[domains.b]\nbox = [-70, 0, -50, 10]")

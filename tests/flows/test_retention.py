@@ -1,4 +1,5 @@
 import os
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -38,10 +39,11 @@ def test_under_the_floor_downloads_go_before_products_and_the_run_says_so(
     with catalogue.begin() as connection:
         connection.exec_driver_sql("UPDATE products SET published_at = published_at - interval '1 day'")
     Settings().downloads.mkdir(parents=True)
-    idle, in_use = Settings().downloads / "idle", Settings().downloads / "in use"
+    idle, in_use = Settings().downloads / "idle", Settings().downloads / "still to be matched"
     for path in (idle, in_use):
         path.write_bytes(bytes(1000))
     os.utime(idle, (0, 0))
+    os.utime(in_use, (time.time() - 3600,) * 2)
     leave_free(-1500)
     notes = live.run(apply_retention).notes
     assert (idle.exists(), in_use.exists()) == (False, True)

@@ -8,7 +8,7 @@ from django.test import Client
 import portal.wsgi  # noqa: F401  (it sets Django up)
 from db.settings.configuration import load_configuration
 from db.status import read_status
-from db.status.sources import record_switch
+from db.status.sources import record_feeds, record_switch
 from flows.calibration.scheduled import update_matches
 from flows.housekeeping.watch import watch_products
 from flows.rates.live import update_rates
@@ -139,6 +139,29 @@ def test_one_region_that_stops_is_named_and_a_past_period_clears_nothing(live, n
     live.configure("[domains.east]\nbox = [-100, 30, -90, 40]")
     live.run(validate_with_mrms, "east")
     assert status(catalogue, "mrms").problem is None
+
+
+def test_a_further_feed_that_stops_is_a_further_alert(live, catalogue, receiver):
+    live.configure(f"[alerts]\nwebhook_url = '{receiver.url}'")
+    for late_hours, ok_hours in ((2, 0), (2, 0), (2, 1.5)):
+        with catalogue.begin() as connection:
+            connection.exec_driver_sql("DELETE FROM source_checks")
+        feeds = {"CARIB PrecipRate": ago(late_hours), "CONUS PrecipRate": ago(ok_hours)}
+        record_feeds(catalogue, "mrms", feeds, None)
+        live.run(watch_products)
+    assert [body["text"].split()[5] for body in receiver.received] == ["of", "since"]
+
+
+def test_pass2_without_the_radar_only_total_is_a_problem(live, noaa, catalogue):
+    put_radar(noaa, ago(0.1))
+    put_radar(noaa, ago(1), product="MultiSensor_QPE_01H_Pass2")
+    assert "CONUS RadarOnly_QPE_01H is absent" in live.run(validate_with_mrms, "east").starved[0]
+
+
+def test_the_other_bands_do_not_hide_that_the_window_bands_have_stopped(live, noaa, catalogue, tmp_path):
+    live.configure("[domains.east]\nalgorithms = ['scampr']")
+    noaa.put_scan(scan_file(tmp_path, ago(0.2), band=8))
+    assert "holds no scan" in live.run(update_rates, "east").starved[0]
 
 
 def test_radar_is_not_awaited_where_there_is_none(live, noaa, catalogue):

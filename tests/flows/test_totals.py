@@ -73,14 +73,17 @@ def test_totals_follow_the_rates_and_a_late_scan_renews_each_that_it_falls_in(
     assert not live.run(update_totals, "east").published
 
 
-def test_no_new_total_is_made_without_an_hour_that_was_evicted(live, noaa, catalogue, tmp_path):
+@pytest.mark.parametrize("was_summed", [True, False])
+def test_no_new_total_is_made_without_an_hour_that_was_evicted(live, noaa, catalogue, tmp_path, was_summed):
     live.configure("[schedule]\ncatch_up_hours = 10")
     for minutes in range(120, 361, 30):
         noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
     live.run(update_rates, "east")
-    live.run(update_totals, "east")
-    with catalogue.begin() as connection:
+    evicted = update(Product).where(Product.time.between(END - 331 * MINUTE, END - 329 * MINUTE))
+    if was_summed:
+        live.run(update_totals, "east")
         evicted = update(Product).filter_by(period_hours=1, time=END - 5 * HOUR)
+    with catalogue.begin() as connection:
         assert connection.execute(evicted.values(removed_at=func.now())).rowcount == 1
     for minutes in (90, 60, 30, 0):
         noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
