@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, Engine, text
 
 from db.settings.configuration import Retention
-from db.tables import Layer, Product, TallyRow
+from db.tables import Product, TallyRow
 from hecore.validation.tally import ERROR_BIN_MM_H, JOINT_EDGES, THRESHOLDS
 
 MONTH, DAY = timedelta(days=30), timedelta(days=1)
@@ -109,32 +109,31 @@ def add_maps(engine: Engine, store: Path, rate: Product, retention: Retention) -
     shared |= {"removed_at": removed, "store_key": f"{name} || '.tif'", "simulated": "true"}
     products = shared | {
         "algorithm": "each",
+        "kept_as": "CASE hours WHEN 0 THEN 'rates' ELSE 'totals' END",
         "start_time": "at - hours * interval '1 hour'",
         "end_time": "at + CASE hours WHEN 0 THEN end_time - start_time ELSE '0' END",
         "units": "CASE hours WHEN 0 THEN units ELSE 'mm' END",
         "quality_key": f"{name} || '.quality.tif'",
     }
     with engine.begin() as connection:
-        (clouds,) = connection.scalars(text("SELECT store_key FROM layers"))
+        (clouds,) = connection.scalars(text("SELECT store_key FROM all_products WHERE variable = 'infrared'"))
         slots = f"({_SLOTS}) AS slots, unnest(CAST(:algorithms AS text[])) AS each"
         others = f"{slots} WHERE id = :id AND (each, hours, at) <> (algorithm, 0, time)"
-        rows = _copy(connection, Product, products, others, given)
+        rows = _copy(connection, products, others, given)
         links = [(rate.store_key, row.store_key) for row in rows]
         links += [(rate.quality_key, row.quality_key) for row in rows]
-        others = f"({_SLOTS}) AS slots, lower('clouds') AS each WHERE hours = 0 AND at < time"
-        links += [(clouds, row.store_key) for row in _copy(connection, Layer, shared, others, given)]
+        others = f"({_SLOTS}) AS slots, lower('clouds') AS each WHERE variable = 'infrared' AND hours = 0 AND at < time"
+        links += [(clouds, row.store_key) for row in _copy(connection, shared, others, given)]
     (store / "month").mkdir()
     for original, key in links:
         os.link(store / original, store / key)
 
 
-def _copy(
-    connection: Connection, table: type[Product | Layer], changes: dict, slots: str, given: dict
-) -> list:
+def _copy(connection: Connection, changes: dict, slots: str, given: dict) -> list:
     """Returns the copies that are stored."""
-    names = [column.name for column in table.__table__.c if column.name != "id"]
+    names = [column.name for column in Product.__table__.c if column.name != "id"]
     statement = f"""
-        INSERT INTO {table.__tablename__} ({", ".join(names)})
-        SELECT {", ".join(changes.get(name, name) for name in names)} FROM {table.__tablename__}, {slots}
+        INSERT INTO all_products ({", ".join(names)})
+        SELECT {", ".join(changes.get(name, name) for name in names)} FROM all_products, {slots}
         ORDER BY at RETURNING *"""
     return [row for row in connection.execute(text(statement), given) if row.removed_at is None]

@@ -15,13 +15,13 @@ from prefect.states import State
 
 from db.connection import catalogue
 from db.ledger import Entry, entries
-from db.products.publishing import Recipe, Slot, is_wanted
+from db.products.publishing import Recipe, Slot
 from db.products.retention import was_removed
 from db.settings.configuration import load_configuration
 from db.store import product_store
 from flows.domains import domain_named
 from flows.runtime.inputs import scratch_folder
-from flows.runtime.publication import publish_raster
+from flows.runtime.publication import is_wanted, publish_raster
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.runtime.workers import THIS_PROCESS, Workers
@@ -257,7 +257,7 @@ class _Series:
 
         slot = Slot(self._domain, self._algorithm, period_hours, end)
         recipe = Recipe(slot, self._parameters, parent_ids=tuple(part.id for part in parts), input_rank=rank)
-        if not is_wanted(catalogue(), recipe) or (self._live and was_removed(catalogue(), recipe)):
+        if not is_wanted(recipe) or (self._live and was_removed(catalogue(), recipe)):
             self._report.record(slot, None)
             return
         if period_hours == 1:

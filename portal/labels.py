@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from db.tables import Product
+from hecore.kinds import kind_of
 from hecore.quality import MEANINGS, Quality
 from hecore.times import iso
 
@@ -18,13 +19,13 @@ ADJUSTMENT_TITLES = {
 
 def product_title(product: Product) -> str:
     algorithm = product.parameters.get("algorithm_title", product.algorithm)
-    quantity = f"{product.period_hours}-hour total" if product.period_hours else "rain rate"
-    return f"{algorithm} {quantity}"
+    return f"{algorithm} {kind_of(product).named(product.period_hours, product.lead_minutes)}"
 
 
 def series_key(product: Product) -> str:
     """What the products on one time slider share."""
-    return f"{product.domain}/{product.algorithm}/{product.period_hours}"
+    key = f"{product.domain}/{product.algorithm}/{product.period_hours}"
+    return key if kind_of(product).is_observed_rain else f"{key}/{product.variable}/{product.lead_minutes}"
 
 
 def extent(product: Product) -> str:

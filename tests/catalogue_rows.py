@@ -1,11 +1,13 @@
 """Publish stand-in files, for tests of what the catalogue does with products."""
 
+from dataclasses import replace
 from datetime import timedelta
 from uuid import uuid4
 
 from db.calibrations import record_calibration
 from db.products.publishing import Description, Recipe, Slot, Source, publish
 from db.tables import CalibrationRow
+from hecore.kinds import rain_over
 
 
 def publish_stand_in(
@@ -26,6 +28,7 @@ def publish_stand_in(
     recipe = Recipe(Slot("east", "he", period_hours, time), {}, (source,), calibration_id=calibration_id)
     units, end = ("mm", time) if period_hours else ("mm/h", time + timedelta(minutes=9))
     description = Description(time, end, units, True, -70, 10, -60, 20, valid_cells, 1, 1, "0", uuid4(), tags)
+    description = replace(description, kept_as=rain_over(period_hours).kept_as)
     return publish(catalogue, store, recipe, description, file, file)
 
 

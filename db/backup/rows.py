@@ -30,7 +30,7 @@ from db.connection import driver_of
 from db.errors import driver_reason
 from db.schema import revisions, upgrade
 from db.store import ProductStore
-from db.tables import Base, CalibrationRow, Layer, Match, Product, SettledScan
+from db.tables import ALL_PRODUCTS, Base, CalibrationRow, Match, Product, SettledScan
 
 # Whatever the server's own settings, the text is exact and reads the same anywhere.
 _PORTABLE = (
@@ -38,7 +38,9 @@ _PORTABLE = (
 )
 
 # Ours: more than a service hands out. A lost catalogue went on doing so after its backup, and the public holds these.
-_IDS_PER_S = {"products": 10, "layers": 10}
+_IDS_PER_S = {"all_products": 10, "products": 10, "layers": 10}
+# What a table was under earlier schemas. A backup is taken, and an old one is loaded, before any migration.
+_FORMER_TABLES = {"all_products": ("products", "layers")}
 
 
 def save_rows(connection: Connection, writer: ArchiveWriter) -> dict[str, SavedTable]:
@@ -81,14 +83,18 @@ def replace_rows(connection: Connection, archive: Archive) -> None:
         _load(connection, archive)
     else:
         _load_older(connection, archive, tables)
-    age_s = max(0, int((datetime.now(UTC) - archive.manifest.made_at).total_seconds()))
-    for table in (table for table, columns in tables.items() if "id" in columns):
-        saved = archive.manifest.tables.get(table)
-        since = age_s * _IDS_PER_S.get(table, 0)
-        # Never backwards: an id that was handed out since the backup must not come to mean another product.
-        if last_id := max(_last_id(connection, table), ((saved and saved.last_id) or 0) + since):
-            connection.execute(select(func.setval(func.pg_get_serial_sequence(table, "id"), last_id)))
+    _advance_ids(connection, archive)
     driver.execute(sql.SQL("ANALYZE {}").format(_names(list(tables))))
+
+
+def _advance_ids(connection: Connection, archive: Archive) -> None:
+    """Never backwards: an id that was handed out since the backup must not come to mean another product."""
+    age_s = max(0, int((datetime.now(UTC) - archive.manifest.made_at).total_seconds()))
+    for table in (table for table, columns in columns_by_table(connection).items() if "id" in columns):
+        saved = (archive.manifest.tables.get(name) for name in _names_of(table))
+        saved_id = max((each.last_id or 0 for each in saved if each), default=0)
+        if last_id := max(_last_id(connection, table), saved_id + age_s * _IDS_PER_S.get(table, 0)):
+            connection.execute(select(func.setval(func.pg_get_serial_sequence(table, "id"), last_id)))
 
 
 def columns_by_table(connection: Connection) -> dict[str, list[str]]:
@@ -96,10 +102,15 @@ def columns_by_table(connection: Connection) -> dict[str, list[str]]:
     inspector = inspect(connection)
     present = inspector.get_table_names()
     return {
-        table.name: [each["name"] for each in inspector.get_columns(table.name) if "computed" not in each]
+        name: [each["name"] for each in inspector.get_columns(name) if "computed" not in each]
         for table in Base.metadata.sorted_tables
-        if table.name in present
+        for name in _names_of(table.name)
+        if name in present
     }
+
+
+def _names_of(table: str) -> tuple[str, ...]:
+    return (table, *_FORMER_TABLES.get(table, ()))
 
 
 def _load(connection: Connection, archive: Archive) -> None:
@@ -127,6 +138,7 @@ def _load_older(connection: Connection, archive: Archive, tables: dict[str, list
     driver.execute(sql.SQL("CREATE SCHEMA {0}; SET LOCAL search_path = {0}").format(sql.Identifier(aside)))
     upgrade(connection, archive.manifest.revision)
     _load(connection, archive)
+    _advance_ids(connection, archive)  # a migration may hand out ids
     upgrade(connection)
     connection.execute(select(func.set_config("search_path", usual_path, True)))
     move = sql.SQL("INSERT INTO {0} ({1}) SELECT {1} FROM {2}")
@@ -152,10 +164,11 @@ def _names(names: list[str]) -> sql.Composed:
     return sql.SQL(", ").join(map(sql.Identifier, names))
 
 
-# Which files of the store the catalogue names, and what it says of those that are not there.
-
+# By the words that a backup's options and messages use.
 TABLES_WITH_FILES: dict[str, Any] = {
-    table.__tablename__: table for table in (CalibrationRow, Match, Product, Layer)
+    "calibrations": CalibrationRow.__table__,
+    "matches": Match.__table__,
+    "products": ALL_PRODUCTS,
 }
 # A scan is settled under the time in its file's name, and published under the one inside.
 _SAME_SCAN = timedelta(seconds=10)
@@ -165,11 +178,10 @@ _LOOKS_AT_ONCE = 16
 def named_keys(connection: Connection, tables: Iterable[str] = TABLES_WITH_FILES) -> set[str]:
     """The files that these tables hold to be stored, under any version of the schema."""
     present, keys = columns_by_table(connection), set[str]()
-    for table in (Base.metadata.tables[name] for name in tables if name in present):
-        for column in (table.c[name] for name in present[table.name] if name.endswith("_key")):
-            keys.update(
-                connection.scalars(select(column).where(table.c.removed_at.is_(None), column.is_not(None)))
-            )
+    for table in (name for each in tables for name in _names_of(TABLES_WITH_FILES[each].name)):
+        for column in (name for name in present.get(table, ()) if name.endswith("_key")):
+            query = "SELECT {columns} FROM {table} WHERE removed_at IS NULL AND {columns} IS NOT NULL"
+            keys.update(key for (key,) in driver_of(connection).execute(_statement(query, table, [column])))
     return keys
 
 
@@ -189,18 +201,18 @@ def mark_removed(connection: Connection, absent: Collection[str]) -> dict[str, i
     keys = literal(list(absent), ARRAY(Text))
 
     def lacking(table: Any) -> ColumnElement[bool]:
-        columns = (column for column in table.__table__.c if column.name.endswith("_key"))
-        return table.removed_at.is_(None) & or_(*(column == any_(keys) for column in columns))
+        columns = (column for column in table.c if column.name.endswith("_key"))
+        return table.c.removed_at.is_(None) & or_(*(column == any_(keys) for column in columns))
 
     # A calibration serves as well without its plot.
     connection.execute(
         update(CalibrationRow).where(CalibrationRow.plot_key == any_(keys)).values(plot_key=None)
     )
-    connection.execute(update(CalibrationRow).where(lacking(CalibrationRow)).values(pinned_at=None))
+    connection.execute(update(CalibrationRow).where(lacking(CalibrationRow.__table__)).values(pinned_at=None))
     # The schedule leaves a settled scan alone, even if its rate is gone.
     connection.execute(
         delete(SettledScan).where(
-            lacking(Product),
+            lacking(Product.__table__),
             Product.period_hours == 0,
             Product.superseded_at.is_(None),
             Product.domain == SettledScan.domain,

@@ -8,10 +8,11 @@ from urllib.request import url2pathname
 
 from sqlalchemy import Engine, func, select
 
+from db.products.queries import IS_LAYER
 from db.products.retention import expiry_of
 from db.settings.configuration import Configuration, Retention
 from db.settings.installation import Settings
-from db.tables import Product
+from db.tables import AnyProduct
 
 GB = 1e9
 # Ours. An eviction stops just above the floor, which does not mean that the trouble is over.
@@ -62,9 +63,10 @@ def disk_problem(engine: Engine, configuration: Configuration, now: datetime) ->
     if least_bytes is None or least_bytes >= retention.min_free_gb * GB + _NEAR_FLOOR_BYTES:
         return None
     early = select(func.count()).where(
-        Product.removed_at > now - timedelta(days=1),
-        Product.removed_at < expiry_of(retention),
-        Product.superseded_at.is_(None),
+        AnyProduct.removed_at > now - timedelta(days=1),
+        AnyProduct.removed_at < expiry_of(retention),
+        AnyProduct.superseded_at.is_(None),
+        ~IS_LAYER,
     )
     with engine.connect() as connection:
         count = connection.scalar(early)

@@ -1,7 +1,6 @@
-"""Delete the files of old products, layers, matches and calibrations. Their rows, statistics and lineage stay."""
+"""Delete the files of old products, matches and calibrations. Their rows, statistics and lineage stay."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from enum import IntEnum
 from itertools import accumulate
@@ -19,15 +18,25 @@ from sqlalchemy import (
     literal,
     or_,
     select,
-    true,
     update,
 )
 from sqlalchemy.orm import Session
 
-from db.products.publishing import Recipe
+from db.products.publishing import Recipe, in_slot
+from db.products.queries import SERIES
 from db.settings.configuration import Retention
 from db.store import ProductStore
-from db.tables import CalibrationRow, Failure, Layer, LineageEdge, LooseFile, Match, Product, SettledScan
+from db.tables import (
+    ALL_PRODUCTS,
+    LAYERS,
+    AnyProduct,
+    CalibrationRow,
+    Failure,
+    LineageEdge,
+    LooseFile,
+    Match,
+    SettledScan,
+)
 
 # Far longer than any publication takes.
 UPLOAD_GRACE = timedelta(hours=1)
@@ -37,7 +46,7 @@ _FAILURES_KEPT = timedelta(days=30)
 _NEWEST, _NEWEST_SUMS, _JUST_PUBLISHED = timedelta(hours=8), timedelta(hours=26), timedelta(hours=1)
 
 
-class Kind(IntEnum):
+class Tier(IntEnum):
     """In the order of what is cheapest to lose."""
 
     SUPERSEDED_VERSIONS = 0
@@ -47,11 +56,10 @@ class Kind(IntEnum):
 
 
 class Stored(NamedTuple):
-    is_layer: bool
     id: int
     size_bytes: int
     published_at: datetime
-    kind: Kind
+    tier: Tier
     is_newest: bool
 
 
@@ -62,10 +70,10 @@ class Eviction(NamedTuple):
     is_rationed: bool
 
     def __str__(self) -> str:
-        sizes = {kind: [each.size_bytes for each in self.evicted if each.kind is kind] for kind in Kind}
+        sizes = {tier: [each.size_bytes for each in self.evicted if each.tier is tier] for tier in Tier}
         return ", ".join(
-            f"{kind.name.lower().replace('_', ' ')} ({len(found)}, {sum(found) / 1e9:.2f} GB)"
-            for kind, found in sizes.items()
+            f"{tier.name.lower().replace('_', ' ')} ({len(found)}, {sum(found) / 1e9:.2f} GB)"
+            for tier, found in sizes.items()
             if found
         )
 
@@ -79,25 +87,24 @@ def remove_expired(
     """
     too_old = or_(
         expiry_of(retention) < now,
-        Product.superseded_at < now - timedelta(hours=retention.superseded_hours),
+        AnyProduct.superseded_at < now - timedelta(hours=retention.superseded_hours),
     )
-    removed = [*_let_go(engine, Product, too_old, now)]
-    _let_go(engine, Layer, _expired_layers(retention, now), now)
+    removed = _let_go(engine, ALL_PRODUCTS, too_old, now)
     stored = _cheapest_first(engine, now)
     excess_bytes = _bytes_of(stored) - retention.max_gb * 1e9
     removed += _let_all_go(engine, _first_bytes(stored, excess_bytes), now)
-    _let_go(engine, Match, _expired_matches(retention, now), now)
-    _let_go(engine, CalibrationRow, _expired_calibrations(retention, now), now)
+    _let_go(engine, Match.__table__, _expired_matches(retention, now), now)
+    _let_go(engine, CalibrationRow.__table__, _expired_calibrations(retention, now), now)
     _delete_loose_files(engine, store, now)
     _forget_old_notes(engine, retention, now)
-    return len(removed), sum(product.size_bytes for product in removed)
+    return len(removed), sum(removed)
 
 
 def expiry_of(retention: Retention) -> ColumnElement[datetime]:
-    return Product.published_at + case(
-        (Product.period_hours == 0, timedelta(days=retention.rates_days)),
-        else_=timedelta(days=retention.totals_days),
-    )
+    """Of `AnyProduct`."""
+    days = {"rates": retention.rates_days, "totals": retention.totals_days}
+    kept = {name: timedelta(days=count) for name, count in days.items()}
+    return AnyProduct.published_at + case(kept, value=AnyProduct.kept_as)
 
 
 def evict(
@@ -111,7 +118,7 @@ def evict(
     """
     stored = _cheapest_first(engine, now)
     spare = [each for each in stored if not each.is_newest]
-    is_rationed = _bytes_of(each for each in spare if each.kind < Kind.HOURLY_SUMS) < wanted_bytes
+    is_rationed = _bytes_of(each for each in spare if each.tier < Tier.HOURLY_SUMS) < wanted_bytes
     if is_rationed:
         wanted_bytes = min(wanted_bytes, _growth_bytes(engine, now - 2 * every, now))
     evicted = _first_bytes(spare, wanted_bytes)
@@ -122,41 +129,38 @@ def evict(
 
 def was_removed(engine: Engine, recipe: Recipe) -> bool:
     """Whether retention took this very product, or a better one. A schedule that remade it would do so forever."""
-    query = select(Product.recipe, Product.input_rank).filter_by(**asdict(recipe.slot), superseded_at=None)
+    query = select(AnyProduct.recipe, AnyProduct.input_rank).where(*in_slot(recipe.slot))
     with engine.connect() as connection:
-        gone = connection.execute(query.where(Product.removed_at.is_not(None))).first()
+        gone = connection.execute(
+            query.where(AnyProduct.superseded_at.is_(None), AnyProduct.removed_at.is_not(None))
+        ).first()
     return gone is not None and (
         gone.recipe == recipe.fingerprint or gone.input_rank > list(recipe.input_rank)
     )
 
 
 def _cheapest_first(engine: Engine, now: datetime) -> list[Stored]:
-    """Products and layers, by kind and then oldest first. The newest come after all others."""
-    stored = []
-    for table, series in ((Product, Product.algorithm), (Layer, Layer.kind)):
-        is_rate = true() if table is Layer else table.period_hours == 0
-        kind = case(
-            (table.superseded_at.is_not(None), int(Kind.SUPERSEDED_VERSIONS)),
-            (is_rate, int(Kind.RATES_AND_LAYERS)),
-            (table.period_hours == 1, int(Kind.HOURLY_SUMS)),
-            else_=int(Kind.LONGER_TOTALS),
-        )
-        last_time = func.max(table.time).over(partition_by=(table.domain, series, table.period_hours))
-        is_newest = table.superseded_at.is_(None) & or_(
-            table.time == last_time,
-            table.time > now - _NEWEST,
-            (kind == int(Kind.HOURLY_SUMS)) & (table.time > now - _NEWEST_SUMS),
-            table.published_at > now - _JUST_PUBLISHED,
-        )
-        query = select(table.id, table.size_bytes, table.published_at, kind, is_newest)
-        with engine.connect() as connection:
-            rows = connection.execute(query.where(table.removed_at.is_(None)))
-            stored += [
-                Stored(table is Layer, id, size_bytes, published_at, Kind(number), newest)
-                for id, size_bytes, published_at, number, newest in rows
-            ]
+    """By tier, and then oldest first. The newest come after all others."""
+    tier = case(
+        (AnyProduct.superseded_at.is_not(None), int(Tier.SUPERSEDED_VERSIONS)),
+        (AnyProduct.kept_as != "totals", int(Tier.RATES_AND_LAYERS)),
+        (AnyProduct.period_hours == 1, int(Tier.HOURLY_SUMS)),
+        else_=int(Tier.LONGER_TOTALS),
+    )
+    is_newest = AnyProduct.superseded_at.is_(None) & or_(
+        AnyProduct.time == func.max(AnyProduct.time).over(partition_by=SERIES),
+        AnyProduct.time > now - _NEWEST,
+        (tier == int(Tier.HOURLY_SUMS)) & (AnyProduct.time > now - _NEWEST_SUMS),
+        AnyProduct.published_at > now - _JUST_PUBLISHED,
+    )
+    query = select(AnyProduct.id, AnyProduct.size_bytes, AnyProduct.published_at, tier, is_newest)
+    with engine.connect() as connection:
+        rows = connection.execute(query.where(AnyProduct.removed_at.is_(None)))
+        stored = [
+            Stored(id, size_bytes, at, Tier(number), newest) for id, size_bytes, at, number, newest in rows
+        ]
     # Among the newest, age alone decides: the latest rate must not go before yesterday's sums.
-    return sorted(stored, key=lambda each: (len(Kind) if each.is_newest else each.kind, each.published_at))
+    return sorted(stored, key=lambda each: (len(Tier) if each.is_newest else each.tier, each.published_at))
 
 
 def _bytes_of(stored: Iterable[Stored]) -> int:
@@ -171,46 +175,32 @@ def _first_bytes(stored: list[Stored], wanted_bytes: float) -> list[Stored]:
 
 def _growth_bytes(engine: Engine, earliest: datetime, now: datetime) -> int:
     """What was published since an earlier run last removed anything, less what this run has removed."""
-    tables = (Product, Layer)
     with engine.connect() as connection:
 
-        def bytes_where(table: Any, condition: ColumnElement[bool]) -> int:
-            return int(connection.scalar(select(func.sum(table.size_bytes)).where(condition)) or 0)
+        def bytes_where(condition: ColumnElement[bool]) -> int:
+            return int(connection.scalar(select(func.sum(AnyProduct.size_bytes)).where(condition)) or 0)
 
-        removals = (select(func.max(table.removed_at)).where(table.removed_at < now) for table in tables)
-        since = max([earliest, *filter(None, map(connection.scalar, removals))])
-        return sum(
-            bytes_where(table, table.published_at > since) - bytes_where(table, table.removed_at >= now)
-            for table in tables
+        removal = connection.scalar(
+            select(func.max(AnyProduct.removed_at)).where(AnyProduct.removed_at < now)
         )
+        since = max(earliest, removal or earliest)
+        return bytes_where(AnyProduct.published_at > since) - bytes_where(AnyProduct.removed_at >= now)
 
 
-def _let_all_go(engine: Engine, stored: list[Stored], now: datetime) -> Sequence[Product]:
-    def ids(*, of_layers: bool) -> ColumnElement[Any]:
-        return literal([each.id for each in stored if each.is_layer == of_layers], ARRAY(BigInteger))
-
-    _let_go(engine, Layer, Layer.id == any_(ids(of_layers=True)), now)
-    return _let_go(engine, Product, Product.id == any_(ids(of_layers=False)), now)
+def _let_all_go(engine: Engine, stored: list[Stored], now: datetime) -> list[int]:
+    ids = literal([each.id for each in stored], ARRAY(BigInteger))
+    return _let_go(engine, ALL_PRODUCTS, AnyProduct.id == any_(ids), now)
 
 
-def _expired_layers(retention: Retention, now: datetime) -> ColumnElement[bool]:
-    return or_(
-        Layer.published_at < now - timedelta(days=retention.rates_days),
-        Layer.superseded_at < now - timedelta(hours=retention.superseded_hours),
-    )
-
-
-def _let_go(engine: Engine, table: Any, expired: ColumnElement[bool], now: datetime) -> Sequence[Any]:
-    """The rows first: nothing is ever listed as stored once a file of it is gone."""
-    statement = update(table).where(table.removed_at.is_(None), expired).values(removed_at=now)
-    with Session(engine, expire_on_commit=False) as session, session.begin():
-        rows = session.scalars(
-            statement.returning(table), execution_options={"synchronize_session": False}
-        ).all()
-        session.add_all(
-            LooseFile(store_key=key, noted_at=now - UPLOAD_GRACE) for row in rows for key in row.keys
-        )
-    return rows
+def _let_go(engine: Engine, table: Any, expired: ColumnElement[bool], now: datetime) -> list[int]:
+    """The rows first: nothing is ever listed as stored once a file of it is gone. Returns the bytes of each."""
+    statement = update(table).where(table.c.removed_at.is_(None), expired).values(removed_at=now)
+    names = [column.name for column in table.c if column.name.endswith("_key")]
+    with Session(engine) as session, session.begin():
+        rows = session.connection().execute(statement.returning(table)).mappings().all()
+        keys = (row[name] for row in rows for name in names)
+        session.add_all(LooseFile(store_key=key, noted_at=now - UPLOAD_GRACE) for key in keys if key)
+    return [row.get("size_bytes", 0) for row in rows]
 
 
 def _expired_matches(retention: Retention, now: datetime) -> ColumnElement[bool]:
@@ -232,13 +222,13 @@ def _expired_calibrations(retention: Retention, now: datetime) -> ColumnElement[
         partition_by=(row.domain, row.algorithm), order_by=(row.valid_from.desc(), row.id.desc())
     )
     promoted = select(row.id, place.label("place")).filter_by(promoted=True, withdrawn_at=None).subquery()
-    used = select(LineageEdge.id).join(Product, Product.id == LineageEdge.product_id)
+    used = select(LineageEdge.id).join(AnyProduct, AnyProduct.id == LineageEdge.product_id)
     return (
         (row.recorded_at < now - timedelta(days=retention.calibrations_days))
         & row.pinned_at.is_(None)
         & row.valid_from.is_not(None)
         & row.id.not_in(select(promoted.c.id).where(promoted.c.place <= 2))
-        & ~used.where(LineageEdge.calibration_id == row.id, Product.removed_at.is_(None)).exists()
+        & ~used.where(LineageEdge.calibration_id == row.id, AnyProduct.removed_at.is_(None)).exists()
     )
 
 
@@ -256,7 +246,9 @@ def _delete_loose_files(engine: Engine, store: ProductStore, now: datetime) -> N
 
 def _forget_old_notes(engine: Engine, retention: Retention, now: datetime) -> None:
     with engine.begin() as connection:
-        connection.execute(delete(Layer).where(Layer.removed_at < now - _FAILURES_KEPT))
+        # A layer has no lineage to keep.
+        old_layers = delete(ALL_PRODUCTS).filter_by(algorithm=LAYERS)
+        connection.execute(old_layers.where(ALL_PRODUCTS.c.removed_at < now - _FAILURES_KEPT))
         connection.execute(delete(Failure).where(Failure.last_at < now - _FAILURES_KEPT))
         connection.execute(
             delete(SettledScan).where(SettledScan.settled_at < now - timedelta(days=retention.rates_days))

@@ -1,11 +1,11 @@
-"""Search the current, stored products by series, time and footprint."""
+"""Search the current, stored products by series, time and footprint, and sum up what the catalogue holds."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 from statistics import median_low
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     BigInteger,
@@ -23,28 +23,42 @@ from sqlalchemy import (
     tuple_,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, distinct_on
-from sqlalchemy.orm import Session, aliased
+from sqlalchemy.orm import Session
 
-from db.products.queries import SERIES_COLUMNS, VIEWABLE, ProductFilter
+from db.products.publishing import series_label
+from db.products.queries import IS_LAYER, IS_STORED, SERIES, ProductFilter, viewable
 from db.status.series import LOOK_BACK, gaps
-from db.tables import CalibrationRow, Product, SourceFile
+from db.tables import ALL_PRODUCTS, RAIN, AnyProduct, CalibrationRow, Product, SourceFile
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 _EDGES = ("west", "south", "east", "north")
-_FOOTPRINT = [getattr(Product, edge) for edge in _EDGES]
-_PERIOD = case((Product.period_hours == 0, "rate"), else_=cast(Product.period_hours, Text) + "h")
-_SERIES_NAME = Product.domain + "_" + Product.algorithm + "_" + _PERIOD
+_FOOTPRINT = [getattr(AnyProduct, edge) for edge in _EDGES]
+_STORED_RAIN = Product.superseded_at.is_(None) & Product.removed_at.is_(None)
+_PERIOD = func.nullif(cast(AnyProduct.period_hours, Text) + "h", "0h")
+_LEAD = func.nullif("lead" + cast(AnyProduct.lead_minutes, Text) + "m", "lead0m")
+# `series_name`, in SQL.
+_SERIES_NAME = func.concat_ws(
+    "_",
+    AnyProduct.domain,
+    AnyProduct.algorithm,
+    case(
+        ((AnyProduct.variable == RAIN) & _LEAD.is_(None), func.coalesce(_PERIOD, "rate")),
+        else_=func.concat_ws("_", AnyProduct.variable, _PERIOD, _LEAD),
+    ),
+)
 
 
 def series_name(product: Product) -> str:
-    period = f"{product.period_hours}h" if product.period_hours else "rate"
-    return f"{product.domain}_{product.algorithm}_{period}"
+    return f"{product.domain}_{product.algorithm}_{series_label(product)}"
 
 
 @dataclass(frozen=True)
 class Search:
-    """None admits all. A product matches a period that its own touches."""
+    """None admits all. A product matches a period that its own touches.
+
+    Only a series' name or an id finds what is not observed rain.
+    """
 
     series_names: Sequence[str] | None = None
     ids: Sequence[int] | None = None
@@ -71,26 +85,33 @@ def search_products(
     """
     with Session(engine) as session:
         conditions = _conditions(session, search)
-        count = session.scalars(select(func.count(Product.id)).where(*conditions)).one()
+        count = session.scalars(select(func.count(AnyProduct.id)).where(*conditions)).one()
         if after is not None:
             conditions.append(
-                tuple_(Product.time, Product.id) < tuple_(after[0], literal(after[1], BigInteger))
+                tuple_(AnyProduct.time, AnyProduct.id) < tuple_(after[0], literal(after[1], BigInteger))
             )
         page = (
-            select(Product).where(*conditions).order_by(Product.time.desc(), Product.id.desc()).limit(limit)
+            select(AnyProduct)
+            .where(*conditions)
+            .order_by(AnyProduct.time.desc(), AnyProduct.id.desc())
+            .limit(limit)
         )
         return list(session.scalars(page)), count
 
 
-def series_extents(engine: Engine, name: str | None = None) -> list[SeriesExtent]:
-    """Of every series, or of the one with this name."""
-    wanted = [VIEWABLE] if name is None else [VIEWABLE, name == _SERIES_NAME]
-    figures = (func.min(Product.start_time), func.max(Product.end_time), func.bool_or(Product.simulated))
-    parts = select(func.max(Product.id), *figures).where(*wanted).group_by(*SERIES_COLUMNS, *_FOOTPRINT)
+def series_extents(engine: Engine, name: str | None = None, **kind: Any) -> list[SeriesExtent]:
+    """Of the series with this name, or else of each one of a `variable` and `lead_minutes`."""
+    wanted = viewable(**kind) if name is None else [IS_STORED, ~IS_LAYER, name == _SERIES_NAME]
+    figures = (
+        func.min(AnyProduct.start_time),
+        func.max(AnyProduct.end_time),
+        func.bool_or(AnyProduct.simulated),
+    )
+    parts = select(func.max(AnyProduct.id), *figures).where(*wanted).group_by(*SERIES, *_FOOTPRINT)
     with Session(engine) as session:
         spans = {row[0]: row[1:] for row in session.execute(parts)}
         samples = (
-            select(Product).where(Product.id == _any_of(list(spans))).order_by(*SERIES_COLUMNS, Product.time)
+            select(AnyProduct).where(AnyProduct.id == _any_of(list(spans))).order_by(*SERIES, AnyProduct.time)
         )
         by_series: dict[str, list[Product]] = {}
         for product in session.scalars(samples):
@@ -108,20 +129,21 @@ def series_extents(engine: Engine, name: str | None = None) -> list[SeriesExtent
 
 
 def _conditions(session: Session, search: Search) -> list[ColumnElement[bool]]:
-    conditions: list[ColumnElement[bool]] = [VIEWABLE]
+    is_named = search.series_names is not None or search.ids is not None
+    conditions = [IS_STORED, ~IS_LAYER] if is_named else viewable()
     if search.series_names is not None:
         conditions.append(_SERIES_NAME.in_(search.series_names))
     if search.ids is not None:
-        conditions.append(Product.id == _any_of(search.ids))
+        conditions.append(AnyProduct.id == _any_of(search.ids))
     if search.start is not None:
-        conditions.append(Product.end_time >= search.start)
+        conditions.append(AnyProduct.end_time >= search.start)
     if search.end is not None:
-        conditions.append(Product.start_time <= search.end)
+        conditions.append(AnyProduct.start_time <= search.end)
     if search.touches is not None:
         # Products share few footprints, so each is tested once, here, and the database needs no geometry.
-        footprints = select(func.min(Product.id), *_FOOTPRINT).where(*conditions).group_by(*_FOOTPRINT)
+        footprints = select(func.min(AnyProduct.id), *_FOOTPRINT).where(*conditions).group_by(*_FOOTPRINT)
         touched = [row[0] for row in session.execute(footprints) if search.touches(tuple(row[1:]))]
-        sample = aliased(Product)
+        sample = ALL_PRODUCTS.alias().c
         edges = select(*(getattr(sample, edge) for edge in _EDGES)).where(sample.id == _any_of(touched))
         conditions.append(tuple_(*_FOOTPRINT).in_(edges))
     return conditions
@@ -129,9 +151,6 @@ def _conditions(session: Session, search: Search) -> list[ColumnElement[bool]]:
 
 def _any_of(ids: Sequence[int]) -> ColumnElement:
     return any_(literal(list(ids), ARRAY(BigInteger)))
-
-
-# Which series have products over a box.
 
 
 class Offer(NamedTuple):
@@ -142,16 +161,16 @@ class Offer(NamedTuple):
 def series_over(engine: Engine, wanted: ProductFilter, box: tuple[float, float, float, float]) -> list[Offer]:
     """Each series with a product that touches the box: west, south, east, north. Simulated ones stand apart."""
     west, south, east, north = box
-    turns = [(Product.west <= east + turn) & (Product.east >= west + turn) for turn in (-360, 0, 360)]
-    series = (Product.domain, Product.algorithm, Product.period_hours, Product.simulated)
+    turns = [(AnyProduct.west <= east + turn) & (AnyProduct.east >= west + turn) for turn in (-360, 0, 360)]
+    series = (AnyProduct.domain, AnyProduct.algorithm, AnyProduct.period_hours, AnyProduct.simulated)
     newest = (
-        select(Product.id, func.count().over(partition_by=series).label("products"))
-        .where(*wanted.conditions(), Product.south <= north, Product.north >= south, or_(*turns))
+        select(AnyProduct.id, func.count().over(partition_by=series).label("products"))
+        .where(*wanted.conditions(), AnyProduct.south <= north, AnyProduct.north >= south, or_(*turns))
         .ext(distinct_on(*series))
-        .order_by(*series, Product.time.desc())
+        .order_by(*series, AnyProduct.time.desc())
         .subquery()
     )
-    query = select(Product, newest.c.products).join(newest, newest.c.id == Product.id)
+    query = select(Product, newest.c.products).join(newest, newest.c.id == AnyProduct.id)
     with Session(engine) as session:
         return [Offer(*row) for row in session.execute(query)]
 
@@ -161,9 +180,6 @@ def known_values(engine: Engine, column: str) -> list[str | int]:
     values = getattr(Product, column)
     with Session(engine) as session:
         return list(session.scalars(select(values).distinct().order_by(values)))
-
-
-# What the catalogue holds, whether or not the settings name its domain.
 
 
 @dataclass(frozen=True)
@@ -186,11 +202,11 @@ def holdings(engine: Engine) -> list[Holding]:
     found = []
     with Session(engine) as session:
         for domain, algorithm, simulated, rates, totals in session.execute(
-            counts.where(VIEWABLE).group_by(*keys).order_by(*keys)
+            counts.where(_STORED_RAIN).group_by(*keys).order_by(*keys)
         ).all():
             own = (
                 select(Product)
-                .where(VIEWABLE)
+                .where(_STORED_RAIN)
                 .filter_by(domain=domain, algorithm=algorithm, simulated=simulated)
             )
             newest = session.scalar(own.order_by(Product.period_hours, Product.time.desc()).limit(1))
@@ -210,7 +226,7 @@ def stored_algorithms(engine: Engine) -> dict[str, str | None]:
         return {
             row[0]: row[1]
             for row in session.execute(
-                select(Product.algorithm, title).where(VIEWABLE).group_by(Product.algorithm)
+                select(Product.algorithm, title).where(_STORED_RAIN).group_by(Product.algorithm)
             )
         }
 

@@ -20,7 +20,7 @@ from db.status.sources import (
     source_problems,
     source_statuses,
 )
-from db.tables import Product
+from db.tables import AnyProduct
 
 __all__ = [
     "GFS_SOURCE",
@@ -70,7 +70,7 @@ def read_status(
         paused = recorded_pauses(session) if paused is None else paused
         failures = recent_failures(session, now)
         stored_bytes = session.scalar(
-            select(func.sum(Product.size_bytes)).where(Product.removed_at.is_(None))
+            select(func.sum(AnyProduct.size_bytes)).where(AnyProduct.removed_at.is_(None))
         )
     problems = [f"{name} is paused" for name in paused]
     problems += source_problems(sources, configuration, now)

@@ -9,12 +9,11 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from db.calibrations import CalibrationStatus
-from db.products.publishing import BLANK_SHARE
 from db.settings.configuration import HIMAWARI, Domain
 from db.tables import Product
 
-# When scans are due, the period that a status looks back over, and the gaps in it.
-
+# Ours. A rate with data in at most this share of the cells that it should have is blank.
+BLANK_SHARE = 0.5
 LOOK_BACK = timedelta(hours=24)
 # Ours. A step this much longer than usual has lost a scan.
 _GAP_FACTOR = 1.6

@@ -2,8 +2,18 @@
 
 from db.tables.base import Base
 from db.tables.calibrations import CalibrationRow, Match, MatchSource
-from db.tables.operations import Alert, Failure, LooseFile, Pause, SettledScan, SourceCheck
-from db.tables.products import LAYER_COLUMNS, SLOT_COLUMNS, Layer, LineageEdge, Product, SourceFile
+from db.tables.operations import Alert, AlgorithmRow, Failure, LooseFile, Pause, SettledScan, SourceCheck
+from db.tables.products import (
+    ALL_PRODUCTS,
+    LAYERS,
+    RAIN,
+    SERIES_COLUMNS,
+    SLOT_COLUMNS,
+    AnyProduct,
+    LineageEdge,
+    Product,
+    SourceFile,
+)
 from db.tables.validation import (
     COMPARISON_COLUMNS,
     SCORED_SERIES_COLUMNS,
@@ -15,11 +25,16 @@ from db.tables.validation import (
 )
 
 __all__ = [
+    "ALL_PRODUCTS",
     "COMPARISON_COLUMNS",
-    "LAYER_COLUMNS",
+    "LAYERS",
+    "RAIN",
     "SCORED_SERIES_COLUMNS",
+    "SERIES_COLUMNS",
     "SLOT_COLUMNS",
     "Alert",
+    "AlgorithmRow",
+    "AnyProduct",
     "Base",
     "CalibrationRow",
     "ComparisonRow",
@@ -27,7 +42,6 @@ __all__ = [
     "DailyTally",
     "Failure",
     "FoldedTallies",
-    "Layer",
     "LineageEdge",
     "LooseFile",
     "Match",

@@ -34,10 +34,6 @@ class Match(Base):
     superseded_at: Mapped[datetime | None]
     removed_at: Mapped[datetime | None]
 
-    @property
-    def keys(self) -> list[str]:
-        return [self.store_key] if self.store_key else []
-
 
 class MatchSource(Base):
     """A file that went into a match."""

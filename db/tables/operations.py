@@ -72,3 +72,12 @@ class Pause(Base):
 
     name: Mapped[str] = mapped_column(primary_key=True)
     since: Mapped[datetime]
+
+
+class AlgorithmRow(Base):
+    """What the status must know of an algorithm. The flows copy it here, for readers that load no science."""
+
+    __tablename__ = "algorithms"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    needs_calibration: Mapped[bool]  # no rate is due before its first

@@ -40,7 +40,7 @@ class ComparisonRow(Base):
     period_hours: Mapped[int]
     time: Mapped[datetime]
     simulated: Mapped[bool]
-    product_id: Mapped[int | None] = mapped_column(ForeignKey("products.id"), index=True)
+    product_id: Mapped[int | None] = mapped_column(ForeignKey("all_products.id"), index=True)
     inputs: Mapped[str]
     flow_run_id: Mapped[UUID]
     code_version: Mapped[str]

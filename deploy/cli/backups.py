@@ -23,7 +23,6 @@ _WAYS_BACK = {
     "calibrations": "they are out of use, and unpinned",
     "matches": "the recent scans will be matched again",
     "products": "the schedule remakes the recent ones, and hydroest backfill the rest",
-    "layers": "they come back with their products",
 }
 
 
@@ -42,7 +41,7 @@ def backup(
         out /= f"hydroest-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.zip"
     elif out.suffix.lower() != ".zip":
         raise FileError(out, "is neither a folder that exists nor a name that ends in .zip")
-    files_of = ["calibrations", *["matches"] * matches, *["products", "layers"] * products]
+    files_of = ["calibrations", *["matches"] * matches, *["products"] * products]
     # Not migrated: a backup is what one takes before an upgrade.
     with (
         _private_draft(out) as draft,

@@ -8,8 +8,9 @@ import numpy as np
 from prefect import get_run_logger
 from pydantic import BaseModel
 
-from db.products.publishing import EARLIER_COUNT, Recipe, Slot, Source
+from db.products.publishing import Recipe, Slot, Source
 from flows.runtime.inputs import InputFile
+from flows.runtime.publication import EARLIER_COUNT
 from flows.runtime.report import Report
 from hecore.algorithms.table import algorithm_named
 from hecore.atmosphere.nwp import rank_of_step

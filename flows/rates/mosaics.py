@@ -7,11 +7,11 @@ from functools import partial
 
 from db.connection import catalogue
 from db.ledger import Entry, entries
-from db.products.publishing import Recipe, Slot, is_wanted
+from db.products.publishing import Recipe, Slot
 from db.products.retention import was_removed
 from db.settings.configuration import Domain
 from db.store import product_store
-from flows.runtime.publication import publish_raster
+from flows.runtime.publication import is_wanted, publish_raster
 from flows.runtime.report import Report
 from flows.runtime.workers import THIS_PROCESS, Workers
 from hecore.accumulation.mosaic import mosaic
@@ -54,7 +54,7 @@ def publish_mosaics(
                 recipe = Recipe(
                     slot, {"mosaic_version": _METHOD_VERSION}, parent_ids=ids, input_rank=(len(ids),)
                 )
-                if is_wanted(catalogue(), recipe) and not (live and was_removed(catalogue(), recipe)):
+                if is_wanted(recipe) and not (live and was_removed(catalogue(), recipe)):
                     title = f"blend {algorithm} {time:%Y-%m-%d %H:%MZ}"
                     workers.submit("mosaic", title, partial(make_mosaic, recipe, parts), report.add)
                 else:

@@ -4,8 +4,9 @@ from prefect.states import Completed, Failed, State
 from pydantic import BaseModel
 
 from db.errors import driver_reason
-from db.products.publishing import Slot
+from db.products.publishing import Slot, series_label
 from flows.runtime.inputs import InputFile
+from hecore.kinds import RAIN
 from hecore.times import iso
 
 _LONGEST_REASON = 400
@@ -36,6 +37,8 @@ class Report(BaseModel):
             self.unchanged += 1
             return
         what = f"{slot.period_hours}-hour total" if slot.period_hours else "rate"
+        if slot.variable != RAIN or slot.lead_minutes:
+            what = series_label(slot)
         self.published.append(
             f"{slot.domain} {slot.algorithm} {what} {iso(slot.time)} as product {product_id}"
         )

@@ -18,6 +18,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from db.connection import catalogue
 from db.errors import SetupError
 from db.ledger import begin_attempt, end_attempt
+from db.products.publishing import series_label
 from db.products.queries import find_product, lineage
 from db.settings.configuration import load_configuration
 from db.store import product_store
@@ -40,7 +41,8 @@ def leave_artifacts(name: str, report: Report) -> None:
     if products:
         create_table_artifact([_row(product) for product in products], f"{key}-products", report.summary)
         newest = max(
-            products, key=lambda product: (product.valid_cells > 0, product.time, product.period_hours)
+            products,
+            key=lambda product: (product.valid_cells > 0, product.reference_time, product.period_hours),
         )
         create_image_artifact(_map_address(newest), f"{key}-map", f"Product {newest.id}")
     remarks = {
@@ -62,7 +64,7 @@ def _row(product: Product) -> dict[str, object]:
     files = ", ".join(Path(source.uri).name for _, source in inputs.sources)
     return {
         "product": product.id,
-        "what": f"{product.algorithm} " + (f"{product.period_hours} h" if product.period_hours else "rate"),
+        "what": f"{product.algorithm} {series_label(product)}",
         "time": iso(product.time),
         "latency_s": round((product.published_at - product.end_time).total_seconds()),
         "inputs": files or f"{len(inputs.parents)} products",

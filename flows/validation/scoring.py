@@ -19,8 +19,8 @@ from db.ledger import stored_products
 from db.products.publishing import Source
 from db.scores import Comparison, record_comparisons, recorded_inputs
 from db.store import product_store
-from flows.rates.scans import failure_only_logged, publish_radar
 from flows.runtime.inputs import InputFile
+from flows.runtime.publication import failure_only_logged, publish_radar
 from flows.runtime.report import Report
 from hecore.errors import FileError
 from hecore.formats.gauges import GaugeOptions

@@ -18,13 +18,14 @@ from rasterio.io import DatasetReader, MemoryFile
 from hecore.errors import FileError, InputError, OtherKindOfFile
 from hecore.files import writing
 from hecore.formats.signature import MAX_PIXELS, Container, container_of, require_few, require_few_pixels
+from hecore.kinds import RATE, TOTAL, Kind, kind_in
 from hecore.quality import Quality
 from hecore.times import as_utc
 
-RATE_UNITS, TOTAL_UNITS = "mm/h", "mm"
+RATE_UNITS, TOTAL_UNITS = RATE.units, TOTAL.units
 FLAG_UNITS, OBSERVED_UNITS = "flags", "percent"
 SUMS_UNITS = "mm,s"
-_KINDS = {
+_CONTENTS = {
     RATE_UNITS: "a rain rate",
     TOTAL_UNITS: "a total",
     FLAG_UNITS: "a rate's quality",
@@ -37,7 +38,7 @@ _KINDS = {
 class Raster:
     """A north-up map. `values` is float32 with NaN for no data; `quality` is uint8.
 
-    For a rate (`tags["units"]` is mm/h) `quality` holds `Quality` bits; for a total, the observed percentage.
+    The tags give its kind, which says what `quality` holds. See `hecore.kinds`.
     """
 
     values: NDArray[np.float32]
@@ -65,8 +66,12 @@ def quality_path(path: Path) -> Path:
 
 
 def write_cogs(raster: Raster, path: Path, quality: Path) -> None:
-    """Write both files in place. Callers make them appear whole."""
-    if raster.tags["units"] == TOTAL_UNITS:
+    """Write both files in place, or one for a kind that has no quality. Callers make them appear whole."""
+    kind = kind_in(raster.tags)
+    if kind.is_layer:
+        _write(raster, raster.values, path, raster.tags, "AVERAGE", kind.byte_offset)
+        return
+    if kind.quality == "percent":
         quality_tags, overviews = {"units": OBSERVED_UNITS}, "AVERAGE"
     else:
         # An average of bit flags is a code that no pixel had.
@@ -108,8 +113,8 @@ def _require_modest(dataset: DatasetReader, path: Path | str, most_pixels: int) 
 
 
 def read_header(path: Path | str, units: str | None = None) -> Header:
-    """Refuses a file that is no product, or that is not in these units."""
-    wanted = _KINDS[units] if units else "a hydroest product"
+    """Refuses a file that is no product, or that is not observed rain in these units."""
+    wanted = _CONTENTS[units] if units else "a hydroest product"
     if isinstance(path, Path) and container_of(path) is not Container.TIFF:
         cause = "no GeoTIFF" if path.stat().st_size else "empty"
         raise OtherKindOfFile(path, f"is not {wanted}: it is {cause}")
@@ -118,7 +123,9 @@ def read_header(path: Path | str, units: str | None = None) -> Header:
     if lacking := [name for name in ("units", "algorithm", "start_time") if name not in tags]:
         raise FileError(path, f"is not {wanted}: it lacks the tags {', '.join(lacking)}")
     if units and tags["units"] != units:
-        raise FileError(path, f"is {_KINDS.get(tags['units'], 'in ' + tags['units'])}, not {wanted}")
+        raise FileError(path, f"is {_CONTENTS.get(tags['units'], 'in ' + tags['units'])}, not {wanted}")
+    if units in (RATE_UNITS, TOTAL_UNITS) and not (kind := kind_in_file(path, tags)).is_summed:
+        raise FileError(path, f"is not {wanted} that was observed: {contents_of(kind, tags)}")
     if not crs or transform.b or transform.d or transform.a <= 0 or transform.e >= 0:
         raise FileError(path, "is not a north-up map")
     try:
@@ -126,6 +133,17 @@ def read_header(path: Path | str, units: str | None = None) -> Header:
     except InputError as error:
         raise FileError(path, f"has a bad tag: {error}") from error
     return Header(path, crs.to_string(), transform, shape, tags, start, end)
+
+
+def kind_in_file(path: Path | str, tags: Mapping[str, str]) -> Kind:
+    try:
+        return kind_in(tags)
+    except InputError as error:
+        raise FileError(path, str(error)) from error
+
+
+def contents_of(kind: Kind, tags: Mapping[str, str]) -> str:
+    return f"its variable is {kind.variable}, and its lead {tags.get('lead_minutes', 0)} min"
 
 
 def read_values(path: Path | str) -> NDArray[np.float32]:
@@ -147,7 +165,19 @@ def read_flags(path: Path | str) -> NDArray[np.uint8]:
         return file.read(1, out_dtype=np.uint8)
 
 
-def _write(raster: Raster, band: NDArray, path: Path, tags: Mapping[str, str], overviews: str) -> None:
+def _write(
+    raster: Raster,
+    band: NDArray,
+    path: Path,
+    tags: Mapping[str, str],
+    overviews: str,
+    offset: int | None = None,
+) -> None:
+    """With an `offset`, as whole units above it in a byte, and 0 for no data."""
+    options: dict[str, object] = {"nodata": np.nan if band.dtype.kind == "f" else None}
+    if offset is not None:
+        band = np.nan_to_num(np.clip(np.rint(band - offset), 1, 255), copy=False).astype(np.uint8)
+        options = {"nodata": 0, "predictor": "YES"}
     # In memory first: GDAL only logs a write that fails while it closes a file.
     # Its draft of the overviews would be compressed, only to be read again.
     with rasterio.Env(COG_TMP_COMPRESSION="NONE"), MemoryFile() as memory:
@@ -157,26 +187,25 @@ def _write(raster: Raster, band: NDArray, path: Path, tags: Mapping[str, str], o
             width=band.shape[1],
             count=1,
             dtype=band.dtype,
-            nodata=np.nan if band.dtype.kind == "f" else None,
             crs=raster.crs,
             transform=raster.transform,
             compress="DEFLATE",
             level=1,
             overview_resampling=overviews,
             num_threads="ALL_CPUS",
+            **options,
         ) as cog:
             cog.write(band, 1)
             cog.update_tags(**tags)
             cog.units = (tags["units"],)
+            if offset is not None:
+                cog.offsets = (offset,)
         with writing(path):
             path.write_bytes(memory.getbuffer())
 
 
-# A product at a size fit for a picture, from its overviews.
-
-
 def read_preview(path: Path | str, longest_px: int) -> Raster:
-    """Its quality is not read."""
+    """At a size fit for a picture, from its overviews. Its quality is not read."""
     with open_raster(path) as dataset:
         scale = max(max(dataset.shape) / longest_px, 1)
         rows, cols = (max(round(size / scale), 1) for size in dataset.shape)
@@ -187,14 +216,12 @@ def read_preview(path: Path | str, longest_px: int) -> Raster:
         )
 
 
-# The count, extremes and mean of a field's known values.
-
 _BLOCK_ROWS = 128
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """With no known value, the three figures are None."""
+    """The count, extremes and mean of a field's known values. With none, the three figures are None."""
 
     valid: int
     min: float | None

@@ -11,7 +11,16 @@ from rasterio.warp import transform_bounds
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats import gpm, imerg, mirs, mrms, noaa_rate, stage4
 from hecore.formats import gpm as gprof
-from hecore.formats.cog import RATE_UNITS, TOTAL_UNITS, Header, open_raster, read_header, read_values
+from hecore.formats.cog import (
+    RATE_UNITS,
+    TOTAL_UNITS,
+    Header,
+    contents_of,
+    kind_in_file,
+    open_raster,
+    read_header,
+    read_values,
+)
 from hecore.formats.grib import list_fields
 from hecore.formats.netcdf import open_netcdf
 from hecore.formats.rain import RainGrid, RainSwath, Standing
@@ -31,6 +40,8 @@ def open_product(path: Path | str) -> RainGrid:
         raise OtherKindOfFile(path, f"is a TIFF, but no hydroest product; it holds {held}")
     if tags["units"] not in _KINDS:
         raise OtherKindOfFile(path, f"is a hydroest file in {tags['units']}, neither a rate nor a total")
+    if not (kind := kind_in_file(path, tags)).is_scored:
+        raise OtherKindOfFile(path, f"is a hydroest file, but no observed rain: {contents_of(kind, tags)}")
     header = read_header(path)
     box, cell_km = _extent(header)
     return RainGrid(

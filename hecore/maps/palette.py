@@ -1,4 +1,4 @@
-"""The legends of every map: one for rates, one for totals."""
+"""The colours and legends of maps."""
 
 from dataclasses import dataclass
 
@@ -30,12 +30,23 @@ RAIN: tuple[Rgba, ...] = (
 
 @dataclass(frozen=True)
 class Legend:
-    """Class i holds `lower_bounds[i] <= value < lower_bounds[i + 1]`. Less than the first is drawn dry."""
+    """Class i holds `lower_bounds[i] <= value < lower_bounds[i + 1]`. Less than the first is drawn dry.
+
+    With no `colours`, up to nine classes take the rain's, from the lightest to the darkest.
+    """
 
     title: str
     units: str
     lower_bounds: tuple[float, ...]
-    colours: tuple[Rgba, ...] = RAIN
+    colours: tuple[Rgba, ...] = ()
+
+    def __post_init__(self) -> None:
+        count = len(self.lower_bounds)
+        if not self.colours and count <= len(RAIN):
+            spread = np.linspace(0, len(RAIN) - 1, count).round().astype(int)
+            object.__setattr__(self, "colours", tuple(RAIN[index] for index in spread))
+        if not count or len(self.colours) != count or (np.diff(self.lower_bounds) <= 0).any():
+            raise InputError(f"the legend {self.title!r} needs rising bounds, and a colour for each")
 
     @property
     def table(self) -> NDArray[np.uint8]:
@@ -61,6 +72,8 @@ class CloudShades:
     """Infrared: colours at some temperatures, coldest first, and blends between them. No data is clear."""
 
     stops: tuple[tuple[int, Rgba], ...]
+    title: str = "Brightness temperature"
+    units: str = "K"
 
     @property
     def table(self) -> NDArray[np.uint8]:

@@ -14,10 +14,12 @@ from matplotlib.ticker import MaxNLocator
 from pyproj import CRS, Transformer
 from rasterio.transform import array_bounds
 
+from hecore.errors import InputError
 from hecore.formats.cog import Raster
 from hecore.geometry.box import KM_PER_DEGREE
+from hecore.kinds import RAIN, kind_in
 from hecore.maps.outlines import CREDIT, Box, Points, outlines
-from hecore.maps.palette import DRY, MISSING, Legend, css_colour, legend_for
+from hecore.maps.palette import DRY, MISSING, Legend, css_colour
 from hecore.quality import CAUTION
 
 DPI = 128
@@ -30,7 +32,9 @@ INK, FAINT_INK, LAND, SEA, WARNING = "#17222e", "#566371", "#fbfaf6", "#e3ecf3",
 
 def draw_quicklook(raster: Raster, path: Path) -> None:
     """Write a PNG, whatever the path's suffix. The raster is in degrees or in a geostationary projection."""
-    legend = legend_for(raster.tags["units"])
+    kind = kind_in(raster.tags)
+    if not isinstance(legend := kind.legend, Legend):
+        raise InputError(f"{kind.variable} has no legend of classes to draw")
     crs = CRS(raster.crs)
     box = west, south, east, north = array_bounds(*raster.values.shape, raster.transform)
     squeeze = max(math.cos(math.radians((south + north) / 2)), 0.3) if crs.is_geographic else 1
@@ -50,19 +54,19 @@ def draw_quicklook(raster: Raster, path: Path) -> None:
         _draw_projected_outlines(axes, box, crs)
     axes.set(xlim=(west, east), ylim=(south, north))
     _draw_titles(_add_axes(figure, LEFT_PX, height_px - TOP_PX, inner_px, TOP_PX), raster.tags)
-    _draw_legend(_add_axes(figure, LEFT_PX, 56, inner_px, 18), legend, raster.tags.get(CAUTION, ""))
+    _draw_legend(_add_axes(figure, LEFT_PX, 56, inner_px, 18), legend, raster.tags)
     figure.savefig(path, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
 
 
 def headings(tags: Mapping[str, str]) -> tuple[str, str]:
     """The title, and the line under it. A rate is labelled by its start, a total by its end."""
     start, end = (datetime.fromisoformat(tags[name]).astimezone(UTC) for name in ("start_time", "end_time"))
-    if tags["units"] == "mm":
+    if (kind := kind_in(tags)).is_total:
         hours = (end - start).total_seconds() / 3600
         length = f"{hours:g}-hour" if hours.is_integer() else f"{hours * 60:.0f}-minute"
         what, when = f"{length} total", f"Ending {end:%Y-%m-%d %H:%M} UTC"
     else:
-        what, when = "rain rate", f"{start:%Y-%m-%d %H:%M} UTC"
+        what, when = kind.named(lead_minutes=int(tags.get("lead_minutes", 0))), f"{start:%Y-%m-%d %H:%M} UTC"
     return f"{tags['algorithm_title']} {what}", "  ·  ".join(filter(None, [when, tags.get("platform")]))
 
 
@@ -135,10 +139,11 @@ def _draw_titles(axes: Axes, tags: Mapping[str, str]) -> None:
         axes.text(0.992, 0.24, "simulated", size=10, weight="bold", color="white", ha="right", bbox=badge)
 
 
-def _draw_legend(axes: Axes, legend: Legend, caution: str) -> None:
+def _draw_legend(axes: Axes, legend: Legend, tags: Mapping[str, str]) -> None:
+    caution, clear = tags.get(CAUTION, ""), "no rain" if tags.get("variable", RAIN) == RAIN else "less"
     axes.set_axis_off()
     axes.set(xlim=(-2.6, len(legend.colours)), ylim=(0, 1))
-    for left, colour, label in ((-2.6, MISSING, "no data"), (-1.4, DRY, "no rain")):
+    for left, colour, label in ((-2.6, MISSING, "no data"), (-1.4, DRY, clear)):
         axes.add_patch(Rectangle((left, 0), 1, 1, fc=css_colour(colour), ec=FAINT_INK, lw=0.4, clip_on=False))
         axes.text(left + 0.5, -0.3, label, size=8.5, color=INK, ha="center", va="top")
     for left, (bound, colour) in enumerate(zip(legend.lower_bounds, legend.colours, strict=True)):

@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hecore.formats.cog import Raster
 from hecore.formats.image import Image
-from hecore.formats.layer import KELVIN, LayerRaster, packed_kelvin
 from hecore.formats.rain import RainGrid
 from hecore.geometry.box import Box
 from hecore.geometry.cells import Cells
 from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.geometry.lattice import CELL_DEG, lattice_over, onto_lattice
+from hecore.kinds import INFRARED, RADAR_RATE, RADAR_TOTAL, Kind
 from hecore.validation.averaging import over_cells
 
 # Ours, and best last. MRMS's analyses of gauges alone are no radar.
@@ -20,7 +22,7 @@ RADARS = ("mrms-radar-only", "mrms-pass1", "mrms-gauge-corrected", "stage4", "mr
 _MOST_INFRARED_CELLS = 8e6
 
 
-def infrared_layer(image: Image, box: Box | None) -> LayerRaster:
+def infrared_layer(image: Image, box: Box | None) -> Raster:
     """As the satellite saw it: no parallax is taken out."""
     fine = lattice_over(box or image.grid.box)
     step = max(2, math.ceil(math.sqrt(math.prod(fine.shape) / _MOST_INFRARED_CELLS)))
@@ -29,10 +31,10 @@ def infrared_layer(image: Image, box: Box | None) -> LayerRaster:
     flags = np.zeros(kelvin.shape, np.uint8) if codes is None else codes
     cells = onto_lattice(kelvin, flags, image.grid, lattice)[0]
     del kelvin, codes, flags
-    return LayerRaster(packed_kelvin(cells), lattice, KELVIN)
+    return _layer(INFRARED, cells, lattice)
 
 
-def radar_layer(grids: Sequence[RainGrid], box: Box) -> LayerRaster | None:
+def radar_layer(grids: Sequence[RainGrid], box: Box) -> Raster | None:
     """One radar product's regions, averaged onto the lattice. None if they see nothing of the box."""
     seen = [(grid, shared) for grid in grids if (shared := box.overlap(grid.box))]
     if not seen:
@@ -47,7 +49,13 @@ def radar_layer(grids: Sequence[RainGrid], box: Box) -> LayerRaster | None:
         window = values[top : top + part.y.size, left : left + part.x.size]
         means = over_cells(grid, Cells(part.crs, part.transform, window.shape))
         np.copyto(window, means, where=np.isnan(window))
-    return None if np.isnan(values).all() else LayerRaster(values, lattice, grids[0].units)
+    kind = RADAR_TOTAL if grids[0].units == RADAR_TOTAL.units else RADAR_RATE
+    return None if np.isnan(values).all() else _layer(kind, values, lattice)
+
+
+def _layer(kind: Kind, values: NDArray, lattice: LatLonGrid) -> Raster:
+    no_flags = np.broadcast_to(np.uint8(0), values.shape)
+    return Raster(values, no_flags, lattice.crs, lattice.transform, kind.tags)
 
 
 def _coarser(axis: Axis, step: int) -> Axis:

@@ -1,6 +1,6 @@
 """What an algorithm provides. Each one defines its `Algorithm` in its own folder under `hecore/algorithms`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from hecore.errors import FileError
 from hecore.formats.image import WINDOW_BANDS, Image
 from hecore.formats.imagery import Scan
+from hecore.kinds import Output
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.observation import Observation
 
@@ -34,13 +35,14 @@ class Algorithm:
     `lagged_bands` narrows the other bands that they take from those scans.
     `method_path` is where its calibration `Method` is, as "module:name". It is imported on first use, so that a
     retrieval does not load the libraries that fit and plot.
+    `estimate` returns the rate in mm/h. With `outputs`, it returns a tuple: the rate, and then each of those.
     """
 
     name: str
     title: str
     version: int
     defaults: AlgorithmParameters
-    estimate: Callable[[Observation, Any], NDArray]
+    estimate: Callable[[Observation, Any], NDArray | Sequence[NDArray]]
     reach_km: Callable[[Any], float]
     window_bands: tuple[str, ...] = WINDOW_BANDS
     uses_previous: bool = False
@@ -51,6 +53,7 @@ class Algorithm:
     step_minutes: Callable[[Any], float | None] = _own_step_minutes
     lagged_bands: Callable[[Any], tuple[str, ...]] | None = None
     method_path: str | None = None
+    outputs: tuple[Output, ...] = ()
 
     @property
     def method(self) -> "Method | None":

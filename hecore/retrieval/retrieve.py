@@ -1,7 +1,8 @@
-"""Run any algorithm on a scene."""
+"""Run any algorithm on a scene: `retrieve` gives its rate, and `retrieve_all` its other outputs too."""
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ from hecore.algorithms.table import algorithm_named
 from hecore.atmosphere.terrain import Terrain
 from hecore.errors import InputError
 from hecore.geometry.coordinates import grid_of
+from hecore.kinds import RATE, Output
 from hecore.parallel import in_strips, return_free_memory
 from hecore.quality import Quality
 from hecore.retrieval.adjustments.imagery import correct_imagery
@@ -33,10 +35,9 @@ from hecore.retrieval.screening import (
     with_moisture,
 )
 from hecore.retrieval.suitability import flag_if_unsuited, parameters_of
-from hecore.times import iso
+from hecore.times import as_utc, iso
 
 # The names by which adjustments are turned off.
-
 ADJUSTMENTS = ("el", "orography", "parallax", "limb", "clear", "rh", "growth")
 
 
@@ -77,12 +78,33 @@ def retrieve(
     what was applied, and why the rest was not. `terrain` defaults to the global model.
     `previous` are earlier scenes on the same pixels: in any order if they have times, else oldest first.
     """
+    return retrieve_all(algorithm, scene, calibration, previous=previous, without=without, terrain=terrain)[0]
+
+
+def retrieve_all(
+    algorithm: str,
+    scene: xr.Dataset,
+    calibration: Calibration | AlgorithmParameters | None = None,
+    *,
+    previous: Iterable[xr.Dataset] | xr.Dataset | None = None,
+    without: str | Iterable[str] = (),
+    terrain: Terrain | None = None,
+) -> list[xr.DataArray]:
+    """What `retrieve` gives, and then each of the algorithm's `outputs`.
+
+    Those share the rate's flags, and are NaN wherever it is. Their attributes add `variable` and `lead_minutes`.
+    """
     chosen = algorithm_named(algorithm)
     calibration = lent_to(chosen, calibration) if isinstance(calibration, Calibration) else calibration
     parameters = parameters_of(chosen, calibration)
     seen = observed(algorithm, scene, parameters, without=without, terrain=terrain, previous=previous)
     return_free_memory()
-    rate_mm_h = chosen.estimate(seen, parameters)
+    estimated = chosen.estimate(seen, parameters)
+    rate_mm_h, *others = [estimated] if isinstance(estimated, np.ndarray) else estimated
+    if len(others) != len(chosen.outputs):
+        raise InputError(
+            f"{chosen.name} gave {len(others)} outputs beside its rate, not {len(chosen.outputs)}"
+        )
     _note_earlier(seen)
     _flag(seen, rate_mm_h, is_calibrated=calibration is not None)
     named = "default" if calibration is None else "given"
@@ -91,7 +113,18 @@ def retrieve(
         named = calibration.id
     image = scene[seen.band].copy(deep=False, data=rate_mm_h).rename("rain_rate")
     image.attrs, image.encoding = _described(chosen, seen, named), {}
-    return image.assign_coords(quality=(image.dims, seen.quality))
+    rate = image.assign_coords(quality=(image.dims, seen.quality))
+    return [rate, *(_as_output(rate, *pair) for pair in zip(chosen.outputs, others, strict=True))]
+
+
+def _as_output(rate: xr.DataArray, output: Output, values: np.ndarray) -> xr.DataArray:
+    known = np.where(np.isnan(rate.values), np.nan, values).astype(np.float32, copy=False)
+    image = rate.copy(deep=False, data=known).rename(output.kind.variable)
+    lead = timedelta(minutes=output.lead_minutes)
+    times = {
+        name: iso(as_utc(rate.attrs[name]) + lead) for name in ("time", "end_time") if name in rate.attrs
+    }
+    return image.assign_attrs(output.kind.tags | times, lead_minutes=output.lead_minutes)
 
 
 def observed(
@@ -211,7 +244,7 @@ def _flag(seen: Observation, rate_mm_h: np.ndarray, *, is_calibrated: bool) -> N
 def _described(chosen: Algorithm, seen: Observation, calibration: str) -> dict[str, Any]:
     scene = seen.scene
     return {
-        "units": "mm/h",
+        "units": RATE.units,
         "algorithm": chosen.name,
         "algorithm_title": chosen.title,
         "algorithm_version": chosen.version,

@@ -8,8 +8,8 @@ from django.http import HttpRequest
 from ninja import Query, Router, Schema
 from pydantic import BaseModel, Field
 
-from db.products.layers import current_layers, mosaic_parts
-from db.tables import Layer
+from db.products.queries import current_layers, mosaic_parts
+from db.tables import Product
 from portal.http.parameters import BoundedTime, Hours, Name, read_only_catalogue, require_in_order
 from portal.http.refusals import refuse_unknown
 from portal.rasters.datasets import bounds_around
@@ -56,17 +56,17 @@ def list_layers(request: HttpRequest, wanted: Query[LayerListing]) -> LayerList:
     return LayerList(items=[_summary(time, joined) for time, joined in slots.items()][-wanted.limit :])
 
 
-def _stored(domains: list[str], wanted: LayerListing, end: datetime | None) -> list[Layer]:
+def _stored(domains: list[str], wanted: LayerListing, end: datetime | None) -> list[Product]:
     engine, limit = read_only_catalogue(), wanted.limit * len(domains)
     return current_layers(
         engine, domains, wanted.kind, wanted.period_hours, start=wanted.start, end=end, limit=limit
     )
 
 
-def _slots_of_parts(wanted: LayerListing) -> dict[datetime, list[Layer]]:
+def _slots_of_parts(wanted: LayerListing) -> dict[datetime, list[Product]]:
     parts = mosaic_parts(read_only_catalogue(), wanted.domain)
     end = wanted.end and wanted.end + _MOSAIC_SLOT
-    slots: dict[datetime, dict[str, Layer]] = defaultdict(dict)
+    slots: dict[datetime, dict[str, Product]] = defaultdict(dict)
     for layer in _stored(parts, wanted, end) if parts else []:
         slots[layer.time - (layer.time - _EPOCH) % _MOSAIC_SLOT].setdefault(layer.domain, layer)
     return {
@@ -76,12 +76,17 @@ def _slots_of_parts(wanted: LayerListing) -> dict[datetime, list[Layer]]:
     }
 
 
-def _summary(time: datetime, layers: list[Layer]) -> LayerSummary:
-    first, ids = layers[0], "-".join(str(layer.id) for layer in layers)
+def _summary(time: datetime, layers: list[Product]) -> LayerSummary:
+    first, ids = layers[0], [layer.layer_id or layer.id for layer in layers]
+    etag = tile_etag(*(layer.store_key for layer in layers))
     return LayerSummary(
-        **{name: getattr(first, name) for name in ("id", "kind", "source", "period_hours", "units")},
+        id=ids[0],
+        kind=first.variable,
+        source=first.parameters["source"],
+        period_hours=first.period_hours,
+        units=first.units,
         time=time,
         simulated=any(layer.simulated for layer in layers),
         bounds=list(bounds_around(layers)),
-        tile_url=f"/tiles/layers/{ids}/{{z}}/{{x}}/{{y}}.png?v={tile_etag(*(layer.store_key for layer in layers))}",
+        tile_url=f"/tiles/layers/{'-'.join(map(str, ids))}/{{z}}/{{x}}/{{y}}.png?v={etag}",
     )

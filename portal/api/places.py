@@ -4,8 +4,9 @@ from django.http import HttpRequest, HttpResponse
 from ninja import Query, Router, Schema
 from pydantic import BaseModel, Field
 
+from hecore.kinds import kind_of
 from portal.http.parameters import Position, stored_product
-from portal.http.refusals import refuse_unknown
+from portal.http.refusals import WrongParameter, refuse_unknown
 from portal.places.gazetteer import Town, search
 from portal.places.nearby import Peak, heaviest, nearest_town, towns_to_label
 from portal.rasters.tile import parse_tile
@@ -83,6 +84,8 @@ def get_place_labels(request: HttpRequest, response: HttpResponse, z: str, x: st
 def get_heaviest(request: HttpRequest, product_id: str, wanted: Query[PeakChoice]) -> Heaviest:
     """The heaviest cells, at least 50 km apart, each by its nearest town, and each town once."""
     product = stored_product(product_id)
+    if not kind_of(product).is_observed_rain:
+        raise WrongParameter("product_id", "is no product of observed rain")
     refuse_unknown(request, PeakChoice.model_fields)
     peaks = heaviest(product, wanted.limit, wanted.within_km)
     return Heaviest(units=product.units, simulated=product.simulated, items=peaks)

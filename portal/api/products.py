@@ -1,4 +1,4 @@
-"""`/api/products`."""
+"""`/api/products`, and products as the whole API spells them."""
 
 import math
 from datetime import datetime
@@ -7,7 +7,7 @@ from uuid import UUID
 
 from django.http import HttpRequest
 from django.urls import reverse
-from ninja import Query, Router, Schema
+from ninja import Query, Router
 from pydantic import AfterValidator, BaseModel, Field
 from sqlalchemy import Engine
 
@@ -19,6 +19,7 @@ from portal.http.parameters import (
     Name,
     Position,
     Time,
+    VariableChoice,
     known_product,
     read_only_catalogue,
     require_in_order,
@@ -30,8 +31,6 @@ from portal.labels import product_title, series_key
 from portal.rasters.point import Reading, read_point
 from portal.rasters.tile import tile_url
 
-# Products as the API spells them.
-
 # PostgreSQL can hold NaN and infinity, and JSON cannot.
 Amount = Annotated[float | None, AfterValidator(lambda value: value if math.isfinite(value or 0) else None)]
 PublicValues = Annotated[dict[str, Any], AfterValidator(public_values)]
@@ -40,11 +39,16 @@ PublicValues = Annotated[dict[str, Any], AfterValidator(public_values)]
 class ProductSummary(BaseModel):
     id: int
     title: str
-    series: str = Field(description="Domain, algorithm and period.")
+    series: str = Field(
+        description="Domain, algorithm and period; then the variable and lead, if it is no observed rain."
+    )
     domain: str
     algorithm: str
     period_hours: int = Field(description="0 for a rate.")
-    time: datetime = Field(description="A scan's start, or a total's end.")
+    variable: str = Field(description="`rain`, or another of `/api/variables`.")
+    lead_minutes: int = Field(description="0 for what was observed, or a forecast's lead.")
+    time: datetime = Field(description="The valid time: a scan's start plus any lead, or a total's end.")
+    reference_time: datetime = Field(description="`time` less the lead: when a forecast was issued.")
     start_time: datetime
     end_time: datetime
     units: str
@@ -67,6 +71,7 @@ class ProductSummary(BaseModel):
             **{
                 name: getattr(product, name) for name in cls.model_fields if name in Product.__table__.columns
             },
+            reference_time=product.reference_time,
             title=product_title(product),
             series=series_key(product),
             superseded=product.superseded_at is not None,
@@ -158,7 +163,7 @@ TIMELINE_REACH = 72  # twelve hours of full disks on each side
 router = Router(tags=["products"])
 
 
-class Listing(Schema):
+class Listing(VariableChoice):
     domain: Name | None = None
     algorithm: Name | None = None
     period_hours: Hours | None = Field(None, description="0 for rates.")
@@ -175,7 +180,7 @@ class Listing(Schema):
 
 @router.get("", response=ProductPage)
 def list_products(request: HttpRequest, listing: Query[Listing]) -> ProductPage:
-    """Every product, newest first. Superseded and removed ones are included, and marked."""
+    """Every product of a variable and lead, newest first. Superseded and removed ones are included, and marked."""
     refuse_unknown(request, Listing.model_fields, may_repeat=True)
     require_in_order(listing.start, listing.end)
     engine = read_only_catalogue()

@@ -8,7 +8,6 @@ from ninja.errors import ValidationError
 from ninja.openapi.schema import OpenAPISchema
 
 from portal.api import exports, layers, places, point_and_area, products, series
-from portal.api import series as trust
 from portal.http.refusals import name_wrong_parameters
 from portal.stac.routes import stac_api
 from portal.views.downloads import COG_TYPE
@@ -21,6 +20,7 @@ These are estimates, not official warnings.
 
 - A **product** is one map: a rain rate in mm/h, or a total in mm. \
 A **series** is the products of one `domain`, `algorithm` and `period_hours` (0 for rates).
+- Lists give observed rain. `variable` and `lead_minutes` ask for another of `/api/variables`, or for a forecast.
 - **Times** are ISO 8601, and UTC unless they have an offset. A rate's time is its scan's start; a total's is its end.
 - **No data** is null or NaN, never 0. Simulated data is marked `simulated`.
 - A **box** is `W,S,E,N` in degrees. West may exceed east, across the antimeridian.
@@ -165,6 +165,7 @@ api.add_router("/products", products.router)
 api.add_router("/series", series.router)
 api.add_router("/layers", layers.router)
 api.add_router("", places.router)
-api.add_router("/trust", trust.trust_router)
+api.add_router("/trust", series.trust_router)
+api.add_router("/variables", series.variables_router)
 api.add_router("", exports.router)
 api.exception_handler(ValidationError)(name_wrong_parameters)

@@ -1,8 +1,8 @@
-"""`/api/series`: what there is to look at, and how fresh it should be."""
+"""`/api/series`, `/api/variables` and `/api/trust`: what there is to look at, how fresh it is, and how good."""
 
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from django.http import HttpRequest
 from ninja import Query, Router, Schema
@@ -12,8 +12,18 @@ from db.products import queries
 from db.scores import Selection
 from db.settings.configuration import Configuration, Domain, load_configuration
 from db.tables import Product
+from hecore.kinds import kind_of
+from hecore.maps.palette import Legend, css_colour
 from portal.api.products import ProductSummary, Timeline, timeline_around
-from portal.http.parameters import BoundedTime, Hours, Name, Time, just_after, read_only_catalogue
+from portal.http.parameters import (
+    BoundedTime,
+    Hours,
+    Name,
+    Time,
+    VariableChoice,
+    just_after,
+    read_only_catalogue,
+)
 from portal.http.refusals import Refusal, refuse_unknown
 from portal.skill.names import touched_by
 from portal.skill.trust import RECENT, Trust, read_trust
@@ -39,7 +49,7 @@ class Series(BaseModel):
     @classmethod
     def of(cls, newest: Product, configuration: Configuration) -> Self:
         late_after = configuration.domains.get(newest.domain, Domain()).late_after
-        if newest.period_hours:
+        if kind_of(newest).is_total:
             late_after = (
                 timedelta(hours=1 if newest.period_hours <= LONGEST_ROLLING_HOURS else 24) + TOTAL_SLACK
             )
@@ -60,13 +70,13 @@ class SeriesList(BaseModel):
     items: list[Series]
 
     @classmethod
-    def read(cls) -> Self:
+    def read(cls, **kind: Any) -> Self:
         configuration = load_configuration()
-        latest = queries.latest_of_each_series(read_only_catalogue())
+        latest = queries.latest_of_each_series(read_only_catalogue(), **kind)
         return cls(time=datetime.now(UTC), items=[Series.of(newest, configuration) for newest in latest])
 
 
-class SeriesMoment(Schema):
+class TimelineQuery(VariableChoice):
     domain: Name
     algorithm: Name
     period_hours: Hours = Field(0, description="0 for rates.")
@@ -74,23 +84,51 @@ class SeriesMoment(Schema):
 
 
 @router.get("", response=SeriesList)
-def list_series(request: HttpRequest) -> SeriesList:
+def list_series(request: HttpRequest, wanted: Query[VariableChoice]) -> SeriesList:
     """Each domain, algorithm and period that has a product, with its newest."""
-    refuse_unknown(request, ())
-    return SeriesList.read()
+    refuse_unknown(request, VariableChoice.model_fields)
+    return SeriesList.read(**wanted.model_dump())
 
 
 @router.get("/timeline", response=Timeline)
-def get_series_timeline(request: HttpRequest, wanted: Query[SeriesMoment]) -> Timeline:
+def get_series_timeline(request: HttpRequest, wanted: Query[TimelineQuery]) -> Timeline:
     """The current product nearest to a time, among its neighbours."""
-    refuse_unknown(request, SeriesMoment.model_fields)
+    refuse_unknown(request, TimelineQuery.model_fields)
     product = queries.nearest_in_series(read_only_catalogue(), **wanted.model_dump())
     if product is None:
         raise Refusal(HTTPStatus.NOT_FOUND, "No product has this domain, algorithm and period.")
     return timeline_around(product)
 
 
-# `/api/trust`.
+class Variable(BaseModel):
+    variable: str
+    lead_minutes: int
+    title: str
+    units: str
+    lower_bounds: list[float] = Field(description="Of the classes in which tiles draw it. Less is clear.")
+    colours: list[str] = Field(description="One for each class, as `#rrggbbaa`.")
+
+    @classmethod
+    def of(cls, product: Product) -> Self:
+        legend = kind_of(product).legend
+        assert isinstance(legend, Legend)  # only a layer has shades
+        fields: dict[str, Any] = vars(legend) | {"colours": list(map(css_colour, legend.colours))}
+        return cls(variable=product.variable, lead_minutes=product.lead_minutes, **fields)
+
+
+class VariableList(BaseModel):
+    items: list[Variable]
+
+
+variables_router = Router(tags=["series"])
+
+
+@variables_router.get("", response=VariableList)
+def list_variables(request: HttpRequest) -> VariableList:
+    """Each variable and lead that has a product, with its legend. Rain has one for rates and one for totals."""
+    refuse_unknown(request, ())
+    return VariableList(items=list(map(Variable.of, queries.latest_of_each_variable(read_only_catalogue()))))
+
 
 trust_router = Router(tags=["validation"])
 

@@ -17,6 +17,7 @@ from db.products.queries import find_product
 from db.tables import CalibrationRow, Product
 from hecore.errors import InputError
 from hecore.geometry.box import Box
+from hecore.kinds import RAIN
 from hecore.times import as_utc
 from portal.http.refusals import Refusal, WrongParameter
 
@@ -47,6 +48,15 @@ Latitude = Annotated[float, Field(ge=-90, le=90, allow_inf_nan=False)]
 Longitude = Annotated[
     float, Field(ge=-360, le=360, allow_inf_nan=False, description="-175 and 185 are the same place.")
 ]
+
+
+class VariableChoice(Schema):
+    """Observed rain, unless a request says otherwise."""
+
+    variable: Name = Field(RAIN, description="One of `/api/variables`.")
+    lead_minutes: int = Field(
+        0, ge=0, le=1_000_000, description="0 for what was observed, or a forecast's lead."
+    )
 
 
 class Position(Schema):

@@ -10,14 +10,13 @@ from shapely.geometry import mapping
 
 from db.products.searches import Bounds, SeriesExtent, series_name
 from db.tables import Product
+from hecore.kinds import RAIN, kind_of
 from portal.labels import CAUTION, product_title
 from portal.rasters.tile import tile_url
 
-# Bounds as GeoJSON has them: within ±180°, and cut at the antimeridian (RFC 7946, 3.1.9 and 5.2).
-
 
 def geojson_bbox(bounds: Bounds) -> list[float]:
-    """Across the antimeridian, west exceeds east."""
+    """Within ±180°: across the antimeridian, west exceeds east (RFC 7946, 3.1.9 and 5.2)."""
     west, south, east, north = bounds
     if east - west >= 360:
         return [-180, south, 180, north]
@@ -58,6 +57,7 @@ EXTENSIONS = [
     "https://stac-extensions.github.io/projection/v2.0.0/schema.json",
     "https://stac-extensions.github.io/version/v1.2.0/schema.json",
 ]
+FORECAST_EXTENSION = "https://stac-extensions.github.io/forecast/v0.2.0/schema.json"
 
 
 def link(rel: str, href: str, media_type: str = JSON, **more: Any) -> Document:
@@ -106,6 +106,10 @@ def collection(site: str, extent: SeriesExtent) -> Document:
 def item(site: str, product: Product) -> Document:
     bounds = (product.west, product.south, product.east, product.north)
     maximum = product.max_value
+    forecast = {
+        "forecast:reference_datetime": pystac.utils.datetime_to_str(product.reference_time),
+        "forecast:horizon": f"PT{product.lead_minutes}M",
+    }
     record = pystac.Item(
         id=str(product.id),
         geometry=mapping(footprint(bounds)),
@@ -114,7 +118,7 @@ def item(site: str, product: Product) -> Document:
         start_datetime=product.start_time,
         end_datetime=product.end_time,
         collection=series_name(product),
-        stac_extensions=EXTENSIONS,
+        stac_extensions=[*EXTENSIONS, *([FORECAST_EXTENSION] if product.lead_minutes else [])],
         properties={
             "title": product_title(product) + (" (simulated)" if product.simulated else ""),
             "created": pystac.utils.datetime_to_str(product.published_at),
@@ -122,6 +126,7 @@ def item(site: str, product: Product) -> Document:
             "proj:code": "EPSG:4326",
             "proj:bbox": list(bounds),
             **_series_fields(product, product.simulated),
+            **(forecast if product.lead_minutes else {}),
             "hydroest:max_value": maximum if maximum is not None and math.isfinite(maximum) else None,
         },
         assets=_assets(site, product),
@@ -139,12 +144,13 @@ def item(site: str, product: Product) -> Document:
 
 
 def _assets(site: str, product: Product) -> dict[str, pystac.Asset]:
-    files = f"{site}/products/{product.id}"
+    kind, files = kind_of(product), f"{site}/products/{product.id}"
     values = {"data_type": "float32", "nodata": "nan", "unit": product.units}
-    quality = "Percentage of the period observed" if product.period_hours else "Quality flags"
+    quality = "Percentage of the period observed" if kind.quality == "percent" else "Quality flags"
     tilejson = f"{site}/tiles/{product.id}/tilejson.json"
+    key, title = product.variable, "Rain" if product.variable == RAIN else kind.legend.title
     return {
-        "rain": pystac.Asset(f"{files}/rain.tif", f"Rain ({product.units})", None, COG, ["data"], values),
+        key: pystac.Asset(f"{files}/rain.tif", f"{title} ({product.units})", None, COG, ["data"], values),
         "quality": pystac.Asset(
             f"{files}/quality.tif", quality, None, COG, ["quality"], {"data_type": "uint8"}
         ),
@@ -159,7 +165,10 @@ def _series_title(extent: SeriesExtent) -> str:
 
 
 def _series_fields(product: Product, simulated: bool) -> Document:
-    fields = {name: getattr(product, name) for name in ("domain", "algorithm", "period_hours", "units")}
+    fields = {
+        name: getattr(product, name)
+        for name in ("domain", "algorithm", "period_hours", "variable", "lead_minutes", "units")
+    }
     return {f"hydroest:{name}": value for name, value in {**fields, "simulated": simulated}.items()}
 
 

@@ -8,7 +8,7 @@ from ninja import Body, NinjaAPI, Query, Router
 from ninja.errors import HttpError, ValidationError
 
 from db.products.searches import SeriesExtent, search_products, series_extents, series_name
-from portal.http.parameters import known_product, read_only_catalogue, site_of
+from portal.http.parameters import VariableChoice, known_product, read_only_catalogue, site_of
 from portal.http.refusals import Refusal, WrongParameter, name_wrong_parameters, refuse, refuse_unknown
 from portal.stac import documents
 from portal.stac.documents import GEOJSON, Document, link
@@ -35,11 +35,12 @@ def stac_conformance(request: HttpRequest) -> Document:
 
 
 @router.get("/stac/collections", response=Document, summary="Every collection")
-def stac_collections(request: HttpRequest) -> Document:
-    """One for each series: a domain, an algorithm and a period."""
-    site = _site(request)
+def stac_collections(request: HttpRequest, wanted: Query[VariableChoice]) -> Document:
+    """One for each series: a domain, an algorithm and a period. Any collection can be searched by its id."""
+    site = _site(request, VariableChoice.model_fields)
+    extents = series_extents(read_only_catalogue(), **wanted.model_dump())
     return {
-        "collections": [documents.collection(site, each) for each in series_extents(read_only_catalogue())],
+        "collections": [documents.collection(site, each) for each in extents],
         "links": [link("root", f"{site}/stac"), link("self", f"{site}/stac/collections")],
     }
 

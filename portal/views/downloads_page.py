@@ -16,6 +16,7 @@ from db.products.queries import ProductFilter, list_products
 from db.products.searches import series_name
 from db.tables import Product
 from hecore.geometry.box import Box
+from hecore.kinds import kind_of
 from portal.exports.selection import MOST_CELLS, MOST_FRAMES, MOST_TIMES, Block, Selection, select
 from portal.http.parameters import bounded, read_only_catalogue, read_time, site_of, strict_box
 from portal.http.refusals import Refusal, WrongParameter, refuse_unknown
@@ -48,7 +49,7 @@ def snippets(site: str, selection: Selection, cut_path: str | None) -> list[Snip
         f"    rain = cog.read(1, masked=True)  # {last.units}\n"
         "print(rain.max())"
     )
-    period = f"{stamp(first.time if first.period_hours else first.end_time)}/{stamp(last.end_time)}"
+    period = f"{stamp(first.time if kind_of(first).is_total else first.end_time)}/{stamp(last.end_time)}"
     pystac = (
         "from pystac_client import Client\n\n"
         f"search = Client.open({json.dumps(f'{site}/stac')}).search(\n"

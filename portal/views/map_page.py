@@ -12,14 +12,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from db.products.queries import nearest_in_series, newest_of_each_series
 from db.tables import Product
+from hecore.kinds import kind_of
 from hecore.maps.outlines import CREDIT
 from hecore.maps.palette import CLOUDS, DRY, LEGENDS, MISSING, RATE, css_colour
 from portal.api.products import ProductSummary
 from portal.api.series import SeriesList
 from portal.http.parameters import Latitude, Name, Time, read_only_catalogue, stored_product
 from portal.http.refusals import cause_of
-
-# The view that a map's address holds. A wrong part is named and left out, so that the rest still opens.
 
 # What social sites and mailers add to a shared link.
 TRACKERS = ("utm_", "fbclid", "gclid", "igshid", "mc_")
@@ -31,6 +30,8 @@ UNKNOWN = "the map has no such setting"
 
 
 class MapAddress(BaseModel):
+    """The view that an address holds. A wrong part is named and left out, so that the rest still opens."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     product: str | None = None
@@ -72,8 +73,6 @@ def read_address(query: Mapping[str, str]) -> tuple[MapAddress, list[str]]:
     return MapAddress.model_validate(right), [f"{name[:40]}: {cause}" for name, cause in causes.items()]
 
 
-# The product on which the map and the downloads open.
-
 _LEAST_RAIN = RATE.lower_bounds[0]
 
 
@@ -88,7 +87,8 @@ def first_to_show(choices: list[Product]) -> Product:
     first = choices[0]
     beside = (each for each in choices if (each.domain, each.algorithm) == (first.domain, first.algorithm))
     return next(
-        (each for each in beside if not each.period_hours and (each.max_value or 0) >= _LEAST_RAIN), first
+        (each for each in beside if not kind_of(each).is_total and (each.max_value or 0) >= _LEAST_RAIN),
+        first,
     )
 
 
@@ -131,7 +131,9 @@ def show(request: HttpRequest) -> HttpResponse:
 def _opening(address: MapAddress, problems: list[str]) -> Product | None:
     """The product to show first. A part of a series that the catalogue lacks is added to `problems`."""
     if address.product is not None:
-        return stored_product(address.product)
+        if kind_of(product := stored_product(address.product)).is_observed_rain:
+            return product
+        problems.append("product: the map shows observed rain alone")
     choices = newest_rains()
     if not choices:
         return None

@@ -20,6 +20,8 @@ from db.errors import SetupError
 from db.products.searches import stored_algorithms
 from db.store import product_store
 from db.tables import CalibrationRow, Product
+from hecore.kinds import kind_of
+from hecore.maps.palette import Legend, css_colour
 from portal.api.products import ProductDetail
 from portal.http.parameters import known_calibration, known_product, read_only_catalogue
 from portal.http.redaction import public_values
@@ -86,14 +88,19 @@ def about(request: HttpRequest) -> HttpResponse:
 log = logging.getLogger(__name__)
 
 SHOWN_ABOVE = {"adjustments", "algorithm_title", "start_time", "end_time", "simulated", "units"}
+SHOWN_ABOVE |= {"variable", "variable_title", "legend", "lead_minutes", "valid_time", "reference_time"}
 
 
 @require_safe
 def product(request: HttpRequest, product_id: str) -> HttpResponse:
     row = known_product(product_id)
     product = ProductDetail.read(read_only_catalogue(), row, request)
+    kind = kind_of(row)
+    assert isinstance(kind.legend, Legend)  # only a layer has shades
     context = {
         "product": product,
+        "kind": kind,
+        "classes": list(zip(kind.legend.lower_bounds, map(css_colour, kind.legend.colours), strict=True)),
         "extent": extent(row),
         "removed_at": row.removed_at,
         "quality": _quality(row),

@@ -1,10 +1,10 @@
-"""Tiles of rain, infrared and radar, and their TileJSON."""
+"""Map tiles: of any product, of the layers, and of coasts and borders. Also a product's TileJSON."""
 
 import json
 import os
 import re
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 from http import HTTPStatus
 from threading import Condition
 
@@ -17,11 +17,11 @@ from django.views.decorators.http import require_safe
 from morecantile import Tile
 
 from db.connection import engine_for
-from db.products.queries import find_row, stored_key
-from db.tables import Layer
-from hecore.formats.layer import KELVIN
+from db.products.queries import find_layer, stored_key
+from db.tables import Product
+from hecore.kinds import kind_of
 from hecore.maps.outlines import Points, outlines
-from hecore.maps.palette import CLOUDS, legend_for
+from hecore.maps.palette import CloudShades
 from hecore.times import iso
 from portal.http.parameters import read_only_catalogue, site_of, stored_product
 from portal.http.refusals import Refusal, WrongParameter
@@ -42,44 +42,48 @@ from portal.rasters.tile import (
 CACHE_BYTES = 64_000_000
 _ENTRY_BYTES = 500  # a key and its bookkeeping, which outweigh an empty tile
 _SHARPEST_ZOOM = 12  # a cell is 58 pixels wide
+_LOW_QUALITY = {"flags": is_flagged, "percent": is_poorly_observed}
 
 
 @require_safe
-def rain_tile(request: HttpRequest, product_id: str, z: str, x: str, y: str) -> HttpResponse:
-    edition, tile, doubt = tile_etag(_product_key(product_id)), parse_tile(z, x, y), _wants_doubt(request)
-
-    def draw() -> bytes:
-        product = stored_product(product_id)
-        hatch = is_poorly_observed if product.period_hours else is_flagged
-        return draw_tile([product], tile, legend_for(product.units), hatch=hatch if doubt else None)
-
-    return _png(request, edition, (tile, doubt), draw)
+def product_tile(request: HttpRequest, product_id: str, z: str, x: str, y: str) -> HttpResponse:
+    etag, tile, hatched = tile_etag(_product_key(product_id)), parse_tile(z, x, y), _wants_hatching(request)
+    return _png(request, etag, tile, hatched, lambda: _draw([stored_product(product_id)], tile, hatched))
 
 
 @require_safe
 def layer_tile(request: HttpRequest, layer_ids: str, z: str, x: str, y: str) -> HttpResponse:
     """A mosaic's parts are joined by hyphens. A layer has no flags, so nothing is hatched."""
     layers, tile = _stored_layers(layer_ids), parse_tile(z, x, y)
-    is_infrared = layers[0].units == KELVIN
-    legend = CLOUDS if is_infrared else legend_for(layers[0].units)
-    draw = partial(draw_tile, layers, tile, legend, smooth=is_infrared, outside_is_missing=True)  # type: ignore[arg-type]
-    return _png(request, tile_etag(*(layer.store_key for layer in layers)), (tile, False), draw)
+    etag = tile_etag(*(layer.store_key for layer in layers))
+    return _png(request, etag, tile, False, lambda: _draw(layers, tile, False))
+
+
+def _draw(products: list[Product], tile: Tile, hatched: bool) -> bytes:
+    kind = kind_of(products[0])
+    hatch = _LOW_QUALITY[kind.quality] if hatched and kind.quality else None
+    smooth = isinstance(kind.legend, CloudShades)
+    return draw_tile(
+        products, tile, kind.legend, smooth=smooth, outside_is_missing=kind.is_layer, hatch=hatch
+    )
 
 
 @require_safe
 def tilejson(request: HttpRequest, product_id: str) -> HttpResponse:
     """TileJSON 3.0, whose bounds may not cross the antimeridian: such a product claims every longitude."""
     product = stored_product(product_id)
-    address = site_of(request) + tile_url(product) + ("&doubt=1" if _wants_doubt(request) else "")
+    address = site_of(request) + tile_url(product) + ("&doubt=1" if _wants_hatching(request) else "")
     south, north = (
         max(min(lat, MERCATOR_LIMIT_DEG), -MERCATOR_LIMIT_DEG) for lat in (product.south, product.north)
     )
     west, east = (product.west, product.east) if -180 <= product.west < product.east <= 180 else (-180, 180)
     label = "Simulated: " if product.simulated else ""
+    kind = kind_of(product)
+    what = "Satellite rainfall" if kind.is_observed_rain else product_title(product)
     described = {
         "tilejson": "3.0.0",
         "name": f"{label}{product_title(product)}, {iso(product.time)}",
-        "description": f"{label}Satellite rainfall in {product.units}. This is no official warning.",
+        "description": f"{label}{what} in {product.units}. This is no official warning.",
         "attribution": f"{label}Hydro-Estimator",
         "scheme": "xyz",
         "tiles": [address],
@@ -87,11 +91,14 @@ def tilejson(request: HttpRequest, product_id: str) -> HttpResponse:
         "maxzoom": _SHARPEST_ZOOM,
         "bounds": [west, south, east, north],
         "center": [((product.west + product.east) / 2 + 180) % 360 - 180, (south + north) / 2, 5],
+        **{name: getattr(product, name) for name in ("variable", "units", "lead_minutes")},
+        "valid_time": iso(product.time),
+        "reference_time": iso(product.reference_time),
     }
     return JsonResponse(described, headers={"Cache-Control": "no-cache"})
 
 
-def _wants_doubt(request: HttpRequest) -> bool:
+def _wants_hatching(request: HttpRequest) -> bool:
     # Other parameters pass: map clients add their own, to keep caches apart.
     if (doubt := request.GET.get("doubt", "0")) not in ("0", "1"):
         raise WrongParameter("doubt", "must be 0 or 1")
@@ -108,24 +115,26 @@ def _product_key(product_id: str) -> str:
     return stored_product(product_id).store_key
 
 
-def _stored_layers(layer_ids: str) -> list[Layer]:
+def _stored_layers(layer_ids: str) -> list[Product]:
     ids = layer_ids.split("-") if re.fullmatch(r"[0-9]{1,18}(-[0-9]{1,18}){0,7}", layer_ids) else []
-    layers = [layer for each in ids if (layer := find_row(read_only_catalogue(), Layer, int(each)))]
-    if len(layers) != len(ids) or len({layer.units for layer in layers}) != 1:
+    layers = [layer for each in ids if (layer := find_layer(read_only_catalogue(), int(each)))]
+    if len(layers) != len(ids) or len({kind_of(layer) for layer in layers}) != 1:
         raise Refusal(HTTPStatus.NOT_FOUND, "No layer has this id.")
     if any(layer.removed_at for layer in layers):
         raise Refusal(HTTPStatus.GONE, "The file of this layer was removed.")
     return layers
 
 
-def _png(request: HttpRequest, edition: str, variant: tuple, draw: Callable[[], bytes]) -> HttpResponse:
-    etag = f'"{edition}-doubt"' if variant[1] else f'"{edition}"'
+def _png(
+    request: HttpRequest, tag: str, tile: Tile, hatched: bool, draw: Callable[[], bytes]
+) -> HttpResponse:
+    etag = f'"{tag}-doubt"' if hatched else f'"{tag}"'
     response = get_conditional_response(request, etag=etag)
     if response is None:
-        response = HttpResponse(drawn_once((edition, *variant), draw), content_type="image/png")
+        response = HttpResponse(drawn_once((tag, tile, hatched), draw), content_type="image/png")
     response["ETag"] = etag
-    # Only an address that names the edition can never come to mean other pixels.
-    response["Cache-Control"] = "public, max-age=86400" if request.GET.get("v") == edition else "no-cache"
+    # Only an address that names the ETag can never come to mean other pixels.
+    response["Cache-Control"] = "public, max-age=86400" if request.GET.get("v") == tag else "no-cache"
     return response
 
 
@@ -139,14 +148,13 @@ def drawn_once(key: tuple, draw: Callable[[], bytes]) -> bytes:
     return draw()
 
 
-# Land, coasts and borders, cut into tiles for the browser to draw.
-
 MARGIN_PX = 4  # a line just outside the tile still shows its edge inside
 
 
 @require_safe
 @cache_control(public=True, max_age=86400)
 def outline_tile(request: HttpRequest, z: str, x: str, y: str) -> HttpResponse:
+    """Land, coasts and borders, for the browser to draw."""
     return HttpResponse(_shapes_json(parse_tile(z, x, y)), content_type="application/json")
 
 

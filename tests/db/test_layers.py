@@ -3,12 +3,13 @@ from pathlib import Path
 
 import pytest
 
-from db.products.layers import current_layers, publish_layer
-from db.products.queries import find_product
+from db.products.publishing import Recipe, Slot, publish
+from db.products.queries import current_layers, find_product
 from db.products.retention import remove_expired
 from db.settings.configuration import Retention
-from db.tables import Layer
+from db.tables import LAYERS
 from tests.catalogue_rows import publish_stand_in
+from tests.db.test_publishing import DESCRIPTION
 
 NOON = datetime(2018, 10, 9, 12, tzinfo=UTC)
 
@@ -17,12 +18,8 @@ NOON = datetime(2018, 10, 9, 12, tzinfo=UTC)
 def add(catalogue, store, tmp_path):
     def add(time=NOON, inputs="a", rank=0.0):
         (tmp_path / "layer").write_bytes(bytes(1000))
-        slot = {"domain": "east", "kind": "radar", "period_hours": 0, "time": time}
-        box = {"west": 0, "south": 0, "east": 1, "north": 1}
-        layer = Layer(
-            **slot, **box, source="mrms", units="mm/h", simulated=True, inputs=inputs, input_rank=[rank]
-        )
-        return publish_layer(catalogue, store, layer, tmp_path / "layer")
+        recipe = Recipe(Slot("east", LAYERS, 0, time, "radar"), {"inputs": inputs}, input_rank=(rank,))
+        return publish(catalogue, store, recipe, DESCRIPTION, tmp_path / "layer", None)
 
     return add
 

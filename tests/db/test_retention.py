@@ -7,7 +7,7 @@ import pytest
 from db.products import publishing
 from db.products.disk import disk_problem
 from db.products.queries import find_product, lineage
-from db.products.retention import Kind, evict, remove_expired
+from db.products.retention import Tier, evict, remove_expired
 from db.settings.configuration import Configuration, Retention
 from db.status import read_status
 from tests.catalogue_rows import publish_stand_in
@@ -113,7 +113,7 @@ def test_a_disk_that_something_else_fills_costs_only_what_the_service_goes_on_wr
     catalogue, store, month, add
 ):
     def evicted():
-        return [each.kind for each in evict(catalogue, store, 10**9, EVERY, datetime.now(UTC)).evicted]
+        return [each.tier for each in evict(catalogue, store, 10**9, EVERY, datetime.now(UTC)).evicted]
 
     assert evicted() == []
     taken = []
@@ -121,7 +121,7 @@ def test_a_disk_that_something_else_fills_costs_only_what_the_service_goes_on_wr
         add(datetime.now(UTC) + timedelta(minutes=minutes), size_bytes=1000)
         taken += evicted()
         assert evicted() == []
-    assert taken == [Kind.LONGER_TOTALS] * 2 + [Kind.RATES_AND_LAYERS] * 3 + [Kind.HOURLY_SUMS] * 2
+    assert taken == [Tier.LONGER_TOTALS] * 2 + [Tier.RATES_AND_LAYERS] * 3 + [Tier.HOURLY_SUMS] * 2
     assert len(files(store)) == 2 * (9 + 2)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import rasterio
 
-from db.products.layers import current_layers
+from db.products.queries import current_layers
 from flows.rates.live import update_rates
 from flows.validation.scheduled import validate_with_mrms
 from tests.flows.test_validation import radar, scan
@@ -25,7 +25,7 @@ def test_a_scan_and_its_radar_become_layers_and_a_layer_s_failure_fails_nothing(
     with rasterio.open(store.gdal_path(rain.store_key)) as cog:
         np.testing.assert_allclose(cog.read(1), np.full((10, 10), 2.0), atol=1e-4)
 
-    monkeypatch.setattr("flows.rates.scans.write_layer", lambda *arguments: 1 / 0)
+    monkeypatch.setattr("flows.runtime.publication.infrared_layer", lambda *arguments: 1 / 0)
     noaa.put_scan(scan(tmp_path, slot.replace(minute=20)))
     report = live.run(update_rates, "east")
     assert (len(report.published), report.failed) == (1, [])

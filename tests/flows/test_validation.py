@@ -6,7 +6,7 @@ import pytest
 import rasterio
 from sqlalchemy import text
 
-from db.products.layers import current_layers
+from db.products.queries import current_layers
 from db.settings.configuration import load_configuration
 from db.status import read_status
 from flows.rates.ingest import ingest_folder

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import rasterio
 
+from hecore.formats.cog import write_cogs
 from hecore.formats.imagery import list_images
-from hecore.formats.layer import write_layer
 from hecore.formats.rain_files import open_rain
 from hecore.geometry.box import Box
 from hecore.geometry.grids import Axis, LatLonGrid
@@ -20,7 +20,7 @@ def test_infrared_keeps_its_temperatures_where_they_were_seen(tmp_path):
     kelvin = np.repeat([205.0, 290.0], 20)[:, None] * np.ones(40)
     [image] = list_images(write_abi(tmp_path, kelvin, sector_around(0, -75, (40, 40)), NOON, sector="F"))
 
-    write_layer(infrared_layer(image, Box(-76, -1, -74, 1)), tmp_path / "layer.tiff", {})
+    write_cogs(infrared_layer(image, Box(-76, -1, -74, 1)), tmp_path / "layer.tiff", tmp_path / "none")
 
     with rasterio.open(tmp_path / "layer.tiff") as cog:
         north, south, unseen = (cell[0] for cell in cog.sample([(-75, 0.07), (-75, -0.07), (-75.9, 0)]))
@@ -38,5 +38,5 @@ def test_radar_regions_are_averaged_and_what_none_sees_is_missing(tmp_path):
     layer = radar_layer(regions, Box(-90, 20, -80, 30))
 
     np.testing.assert_allclose(layer.values, [[2, 0, np.nan, 8, np.nan]] * 2, atol=1e-4)
-    assert (layer.grid.transform.c, layer.grid.transform.f) == (-82, 24.04)
+    assert (layer.transform.c, layer.transform.f) == (-82, 24.04)
     assert radar_layer(regions, Box(0, 0, 1, 1)) is None

@@ -9,8 +9,9 @@ from rasterio.transform import array_bounds
 from sqlalchemy import func, update
 
 from db.products.publishing import Description, Recipe, Slot, Source, publish
-from db.tables import Product
+from db.tables import LAYERS, Product
 from hecore.formats.cog import Raster, write_cogs
+from hecore.kinds import rain_over
 
 NOON = datetime(2024, 6, 1, 12, tzinfo=UTC)
 RUN = UUID("0b7e6a52-3c1d-4f0e-9a55-6d1f2e3c4b5a")
@@ -36,23 +37,22 @@ class Publisher:
         simulated=False,
         sources=(SCAN,),
         parent_ids=(),
+        kind=None,
         **parameters,
     ):
         """Returns the id. A single value fills a box of two degrees."""
         values = np.asarray(np.full((100, 100), values) if np.isscalar(values) else values, np.float32)
         time = NOON + timedelta(minutes=minute)
-        units = "mm" if period_hours else "mm/h"
+        kind = kind or rain_over(period_hours)
         transform = Affine(cell_deg, 0, west, 0, -cell_deg, north)
-        raster = Raster(
-            values, np.full(values.shape, quality, np.uint8), "EPSG:4326", transform, {"units": units}
-        )
+        raster = Raster(values, np.full(values.shape, quality, np.uint8), "EPSG:4326", transform, kind.tags)
         files = self.folder / "rain.tif", self.folder / "rain.quality.tif"
         write_cogs(raster, *files)
         known = values[~np.isnan(values)]
         description = Description(
             time - timedelta(hours=period_hours),
             time + timedelta(minutes=0 if period_hours else 1),
-            units,
+            kind.units,
             simulated,
             *array_bounds(*values.shape, transform),
             valid_cells=known.size,
@@ -60,10 +60,11 @@ class Publisher:
             mean_value=float(known.mean()) if known.size else None,
             code_version="1.2.3",
             flow_run_id=RUN,
+            kept_as=kind.kept_as,
         )
-        slot = Slot(domain, algorithm, period_hours, time)
+        slot = Slot(domain, LAYERS if kind.is_layer else algorithm, period_hours, time, kind.variable)
         recipe = Recipe(slot, {"algorithm_title": "Hydro-Estimator", **parameters}, sources, parent_ids)
-        return publish(self.catalogue, self.store, recipe, description, *files)
+        return publish(self.catalogue, self.store, recipe, description, files[0], kind.quality and files[1])
 
     def mark_removed(self, product_id):
         with self.catalogue.begin() as connection:

@@ -4,33 +4,33 @@ import io
 import re
 import shutil
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from db.products.layers import publish_layer
 from db.products.queries import find_product
-from db.tables import Layer
+from hecore.formats.cog import read_values
+from hecore.kinds import INFRARED, RADAR_RATE, RADAR_TOTAL
 from hecore.maps.palette import RATE
 from tests.portal.browser import assert_accessible, on_phone
 from tests.portal.products import NOON
 
 
 @pytest.fixture
-def radar_like(catalogue, store, tmp_path):
+def radar_like(catalogue, store, publish):
     """Publishes a product's raster as the radar, or other layer, of its domain `gulf` and its time."""
 
-    def add(product_id, kind="radar"):
+    def add(product_id, variable="radar"):
         product = find_product(catalogue, product_id)
-        same = ("period_hours", "time", "units", "simulated", "west", "south", "east", "north")
-        layer = Layer(domain="gulf", kind=kind, source="mrms", inputs="a", input_rank=[0.0])
-        for name in same:
-            setattr(layer, name, getattr(product, name))
-        file = shutil.copy(store.gdal_path(product.store_key), tmp_path / "radar.tif")
-        publish_layer(catalogue, store, layer, Path(file))
+        kind = INFRARED if variable == "infrared" else RADAR_TOTAL if product.period_hours else RADAR_RATE
+        same = {name: getattr(product, name) for name in ("period_hours", "simulated", "west", "north")}
+        values, minute = (
+            read_values(store.gdal_path(product.store_key)),
+            (product.time - NOON).total_seconds() / 60,
+        )
+        publish(values, kind=kind, minute=minute, source="mrms", **same)
 
     return add
 

@@ -1,28 +1,18 @@
-from datetime import timedelta
-
 import numpy as np
 import pytest
 
-from db.products.layers import publish_layer
-from db.tables import Layer
-from hecore.formats.layer import LayerRaster, packed_kelvin, write_layer
-from hecore.geometry.box import Box
-from hecore.geometry.lattice import lattice_over
+from hecore.kinds import INFRARED, RADAR_RATE
 from hecore.maps.palette import CLOUDS, MISSING, RATE, css_colour
-from tests.portal.products import NOON
 from tests.portal.replies import colour_at, strict_json
 
 
 @pytest.fixture
-def add(catalogue, store, tmp_path):
-    def add(kind, values, domain="gulf", west=-90, seconds=0):
-        box, units = Box(west, 28, west + 2, 30), "K" if kind == "infrared" else "mm/h"
-        values = np.full((100, 100), values, np.float32)
-        raster = LayerRaster(packed_kelvin(values) if units == "K" else values, lattice_over(box), units)
-        write_layer(raster, tmp_path / "layer.tiff", {})
-        slot = {"domain": domain, "kind": kind, "period_hours": 0, "time": NOON + timedelta(seconds=seconds)}
-        layer = Layer(**slot, **vars(box), source="x", units=units, simulated=True, inputs="", input_rank=[])
-        return publish_layer(catalogue, store, layer, tmp_path / "layer.tiff")
+def add(publish):
+    def add(variable, values, domain="gulf", west=-90, seconds=0):
+        kind, values = INFRARED if variable == "infrared" else RADAR_RATE, np.full((100, 100), values)
+        return publish(
+            values, kind=kind, domain=domain, west=west, minute=seconds / 60, simulated=True, source="x"
+        )
 
     return add
 
@@ -38,7 +28,12 @@ def test_layers_are_listed_oldest_first_and_are_no_products(client, add):
     assert [item["id"] for item in listed(client, domain="gulf", kind="radar")] == [earlier, later]
     [item] = listed(client, domain="gulf", kind="radar", start="2024-06-01T12:10Z")
     assert (item["id"], item["simulated"], item["bounds"]) == (later, True, [-90, 28, -88, 30])
-    assert strict_json(client.get("/api/products"))["count"] == 0
+    for route in ("/api/products", "/api/products?variable=radar", "/api/series", "/api/variables"):
+        assert strict_json(client.get(route))["items"] == []
+    assert strict_json(client.get(f"/stac/search?ids={later}"))["features"] == []
+    assert {
+        client.get(route).status_code for route in (f"/products/{later}", f"/tiles/{later}/0/0/0.png")
+    } == {404}
     assert [client.get(f"/tiles/layers/{ids}/0/0/0.png").status_code for ids in ("99", "x", "1-3")] == [
         404
     ] * 3

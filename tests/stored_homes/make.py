@@ -23,11 +23,10 @@ from db import calibrations, ledger
 from db import ledger as failures
 from db.calibrations import record_match
 from db.connection import catalogue
-from db.products.layers import publish_layer
 from db.products.publishing import Recipe, Slot, Source
 from db.scores import fold_old_tallies, record_comparisons
 from db.store import product_store
-from db.tables import Alert, Layer, LooseFile, Match
+from db.tables import LAYERS, Alert, LooseFile, Match
 from deploy.stack.catalogue_alone import catalogue_alone
 from deploy.stack.databases import spelled
 from deploy.stack.postgres import postgres_binaries
@@ -39,8 +38,8 @@ from hecore.algorithms.table import algorithm_named, names_with_a_method
 from hecore.calibration.sample import write_sample
 from hecore.calibration.scenes import sample_of_scene
 from hecore.formats.cog import Raster
-from hecore.formats.layer import KELVIN, LayerRaster, packed_kelvin, write_layer
 from hecore.geometry.grids import Axis, LatLonGrid
+from hecore.kinds import INFRARED
 from hecore.quality import Quality
 from hecore.times import iso
 from tests.command_line import run_hydroest
@@ -120,13 +119,10 @@ def add_products(scratch):
     recipe = Recipe(Slot("east", "he", 1, at(60)), {}, parent_ids=parents, input_rank=(3, 3600, 3))
     publish_raster(total_of(sums), recipe, scratch / "sums.tif")
 
-    write_layer(
-        LayerRaster(packed_kelvin(np.full(GRID.shape, 220)), GRID, KELVIN), scratch / "layer.tiff", {}
+    clouds = Raster(
+        np.full(GRID.shape, 220), flags, "EPSG:4326", GRID.transform, tags | times | INFRARED.tags
     )
-    layer = Layer(domain="east", kind="infrared", period_hours=0, time=at(0), source="C13", units=KELVIN)
-    layer.inputs, layer.input_rank, layer.simulated = "a", [1.0], True
-    layer.west, layer.south, layer.east, layer.north = -70, 19.92, -69.88, 20
-    publish_layer(catalogue(), product_store(), layer, scratch / "layer.tiff")
+    publish_raster(clouds, Recipe(Slot("east", LAYERS, 0, at(60), "infrared"), {"source": "C13"}))
 
 
 def add_the_rest():

@@ -130,7 +130,7 @@ def test_an_embedded_catalogue_is_made_by_a_restore_and_started_for_a_backup(hyd
 def test_products_without_files_are_reported_served_as_gone_and_can_be_remade(hydroest, catalogue, tmp_path):
     result = hydroest("restore", BACKUP)
     counts = {line.split()[1]: line.split(": ")[2].split(";")[0] for line in result.stderr.splitlines()}
-    assert (result.returncode, counts) == (0, {"matches": "1", "products": "4", "layers": "1"})
+    assert (result.returncode, counts) == (0, {"matches": "1", "products": "5"})
     client = Client(headers={"host": "localhost"})
     for route in ("/products/4/rain.tif", "/tiles/1/8/78/113.png", "/tiles/layers/1/8/78/113.png"):
         assert client.get(route).status_code == 410, route

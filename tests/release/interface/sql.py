@@ -24,7 +24,8 @@ def entries(catalogue):
     with catalogue.connect() as connection:
         columns, functions = (connection.execute(text(query)).all() for query in (COLUMNS, FUNCTIONS))
     for is_view, relation, column, kind, position in columns:
-        if is_view:
+        # A table that has become a view keeps a table's promise.
+        if is_view and relation != "products":
             yield entry(f"view {relation} > {column}", kind, f"position {position}")
         elif relation in queried:
             yield entry(f"table {relation} > {column}", kind)
