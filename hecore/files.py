@@ -1,14 +1,15 @@
-"""Files on disk: finding them, writing them whole, and where caches go."""
+"""Files on disk: finding them, writing them whole, going on without a damaged one, and where caches go."""
 
 import atexit
 import hashlib
 import os
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Protocol, TypeVar
 from uuid import uuid4
 
 from hecore.errors import FileError
@@ -149,3 +150,32 @@ def _writable(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
     return folder
+
+
+class _OfAFile(Protocol):
+    @property
+    def path(self) -> Path | str: ...
+
+
+_File = TypeVar("_File", bound=_OfAFile)
+_Result = TypeVar("_Result")
+
+
+def without_damaged(
+    files: Iterable[_File],
+    attempt: Callable[[list[_File]], _Result],
+    blame: Callable[[_File, FileError], object],
+) -> _Result:
+    """Try with all the files. When one proves damaged, blame it, and try again without it.
+
+    An error that names none of them is raised.
+    """
+    sound = list(files)
+    while True:
+        try:
+            return attempt(sound)
+        except FileError as error:
+            if not (damaged := [file for file in sound if Path(file.path) == Path(error.path)]):
+                raise
+            blame(damaged[0], error)
+            sound = [file for file in sound if Path(file.path) != Path(error.path)]

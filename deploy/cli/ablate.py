@@ -34,7 +34,7 @@ def ablate(
     from rich.progress import track
 
     from deploy.cli.ablation_tables import facts_of, text_of
-    from hecore.ablation.runs import Ablation, requests_for
+    from hecore.ablation.runs import Ablation, inputs_of_scans
     from hecore.accumulation.timeline import period_seconds
     from hecore.algorithms.table import algorithm_named
     from hecore.formats.gfs import gfs_steps
@@ -53,8 +53,8 @@ def ablate(
     if not (found.scans and references):
         lacking = "reference rate, such as MRMS, DPR or IMERG" if found.scans else "infrared window image"
         raise found.failed[0] if found.failed else FileError(folder, f"holds no {lacking}")
-    everything, replay = requests_for(found, chosen, box, steps), None
-    requests = _within(everything, first, last, folder)
+    everything, replay = inputs_of_scans(found, chosen, box, steps), None
+    series = _within(everything, first, last, folder)
     with TemporaryDirectory(prefix="hydroest-ablate-") as scratch:
         if chosen.needs_calibration:
             from hecore.ablation.replay import Replay
@@ -62,20 +62,20 @@ def ablate(
 
             replay = Replay(everything, [*references, *radar_qualities(found)], Path(scratch))
         ablation, console = Ablation(references, replay.runs if replay else None), Console(stderr=True)
-        for request in track(
-            requests, "Scans", console=console, transient=True, disable=not sys.stderr.isatty()
+        for inputs in track(
+            series, "Scans", console=console, transient=True, disable=not sys.stderr.isatty()
         ):
-            ablation.add(request)
+            ablation.add(inputs)
     found.failed += replay.failed if replay else []
     if not ablation.comparisons:
-        cause = _no_overlap(requests, references, coincided=ablation.scans_coinciding > 0)
+        cause = _no_overlap(series, references, coincided=ablation.scans_coinciding > 0)
         if replay and replay.obstacle:
             cause = f"no scan can be calibrated on the matches before it: {replay.obstacle}"
         raise next(iter(ablation.failed + found.failed), FileError(folder, cause))
     failed = list(dict.fromkeys(map(str, found.failed + ablation.failed)))
     result = {
         "algorithm": chosen.name,
-        "scans": len(requests),
+        "scans": len(series),
         "scans_scored": ablation.scans_scored,
         "references": [facts_of(comparison) for comparison in ablation.comparisons],
         "failed": failed,
@@ -88,15 +88,15 @@ def ablate(
 
 
 def _within(
-    requests: list["ScanInputs"], first: datetime | None, last: datetime | None, folder: Path
+    series: list["ScanInputs"], first: datetime | None, last: datetime | None, folder: Path
 ) -> list["ScanInputs"]:
     wanted = [
-        request
-        for request in requests
-        if (first is None or first <= request.image.start) and (last is None or request.image.start < last)
+        inputs
+        for inputs in series
+        if (first is None or first <= inputs.image.start) and (last is None or inputs.image.start < last)
     ]
     if not wanted:
-        times = _span([request.image for request in requests])
+        times = _span([inputs.image for inputs in series])
         raise FileError(folder, f"holds no scan in that period: its scans are of {times}")
     return wanted
 
@@ -108,8 +108,8 @@ def _span(timed: Sequence[Any]) -> str:
     return " to ".join(dict.fromkeys(iso(time.replace(microsecond=0)) for time in times))
 
 
-def _no_overlap(requests: list["ScanInputs"], references: Sequence["Rain"], *, coincided: bool) -> str:
-    images, box = [request.image for request in requests], requests[0].box
+def _no_overlap(series: list["ScanInputs"], references: Sequence["Rain"], *, coincided: bool) -> str:
+    images, box = [inputs.image for inputs in series], series[0].box
     areas = [grid.box for grid in dict.fromkeys(image.grid for image in images)]
     if box and not (areas := [part for area in areas if (part := area.overlap(box))]):
         return f"its scans cover {images[0].grid.box}, and nothing of the box {box}"

@@ -11,41 +11,35 @@ from db.calibrations import current_matches
 from db.connection import catalogue
 from flows.calibration.matching import lags_to_match, match_and_store, match_inputs, record_no_match
 from flows.calibration.plan import MATCH_EVERY, intervals_of, scans_to_match
-from flows.domains import area_of, box_of
-from flows.rates.earlier_scans import earlier_files, worth_fetching
-from flows.rates.inputs import ScanJob
+from flows.domains import area_of
+from flows.rates.fetching import Listing, ScanFiles, fetch_scan
 from flows.runtime.assignment import Assignment
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report, first_line
 from flows.sources.bucket import SourceError
-from flows.sources.folders import ListedFile, fetch_all
-from flows.sources.goes import ListedScan, ScanFile, best_of_each_band
-from flows.sources.imagery import ScanArchive, other_segments
+from flows.sources.downloads import Downloads
+from flows.sources.folders import ListedFile
 from flows.sources.mirs import MirsArchive
 from flows.sources.mrms import MrmsArchive, regions_for
 from flows.validation.scoring import opened
 from hecore.algorithms.table import algorithm_named, bands_of
-from hecore.errors import FileError
+from hecore.files import without_damaged
 from hecore.formats.gauges import GaugeOptions
-from hecore.retrieval.earlier_scans import usual_step_minutes
 from hecore.times import iso
 from hecore.validation.timing import TOLERANCE
 
-# Fetch a scan's imagery and references to this machine, and match them.
 
+class PendingMatch(NamedTuple):
+    """A scan and its references in the buckets. A swath's footprints count within `window_s`."""
 
-class Unmatched(NamedTuple):
-    start: datetime
+    scan: ScanFiles
     window_s: tuple[float, float]
-    imagery: list[ScanFile]
     radar: list[ListedFile]
     swaths: list[ListedFile]
-    earlier: tuple[ScanFile, ...] = ()
-    step_minutes: float | None = None
 
     @property
     def files(self) -> list[ListedFile]:
-        return [*self.imagery, *self.earlier, *self.radar, *self.swaths]
+        return [self.scan.windows[0], *self.scan.others, *self.scan.lagged, *self.radar, *self.swaths]
 
     def inputs(self, assignment: Assignment, *left_out: str) -> str:
         return self._fingerprint(
@@ -66,87 +60,40 @@ def match_subject(domain: str, time: datetime) -> str:
     return f"match://{domain}/{iso(time)}"
 
 
-def make_match(assignment: Assignment, scan: Unmatched) -> Report:
+def make_match(run: Assignment, pending: PendingMatch) -> Report:
     """A scan that fails, or kills its run, is set aside after three attempts, and blocks no other."""
-    report = Report()
-    _Maker(assignment).match(scan, report)
+    subject, reason = match_subject(run.name, pending.scan.start), None
+    ledger.begin_attempt(catalogue(), run.name, subject)
+    try:
+        report = _fetch_and_match(run, pending)
+    except Exception as error:
+        reason = first_line(error)
+        get_run_logger().exception("%s", reason)
+        report = Report(failed=[f"matching {run.name} {iso(pending.scan.start)}: {reason}"])
+    ledger.end_attempt(catalogue(), run.name, subject, reason)
     return report
 
 
-class _Maker:
-    def __init__(self, assignment: Assignment) -> None:
-        self._assignment, self._name, self._domain = assignment, assignment.name, assignment.domain
-        self._cache, self._goes, self._forecasts = assignment.sources
-        settings = assignment.configuration.sources
-        self._mrms, self._mirs = MrmsArchive(settings, self._cache), MirsArchive(settings, self._cache)
+def _fetch_and_match(run: Assignment, pending: PendingMatch) -> Report:
+    settings, cache, scan = run.configuration.sources, run.sources.cache, pending.scan
+    report, downloads = Report(), Downloads(run.name, cache)
+    references = downloads.fetch(MrmsArchive(settings, cache), pending.radar)
+    references += downloads.fetch(MirsArchive(settings, cache), pending.swaths)
 
-    def match(self, scan: Unmatched, report: Report) -> None:
-        subject, reason = match_subject(self._name, scan.start), None
-        ledger.begin_attempt(catalogue(), self._name, subject)
-        try:
-            self._match(scan, report)
-        except Exception as error:
-            reason = first_line(error)
-            get_run_logger().exception("%s", reason)
-            report.failed.append(f"matching {self._name} {iso(scan.start)}: {reason}")
-        ledger.end_attempt(catalogue(), self._name, subject, reason)
-
-    def _match(self, scan: Unmatched, report: Report) -> None:
-        """A file that fails is left out, and tried again at the next run until it is set aside."""
-        outcome = Report()
-        references = self._fetched(scan.radar, self._mrms, outcome) + self._fetched(
-            scan.swaths, self._mirs, outcome
-        )
-        imagery: list[InputFile] = []
-        if in_view := [file for file in references if self._is_in_view(file, outcome)]:
-            imagery = self._fetched(scan.imagery, self._goes, outcome)
-        # An earlier scan that does not come is its own to report, and is asked for again at the next run.
-        absent = Report()
-        earlier = self._fetched(list(scan.earlier), self._goes, absent) if imagery else []
-        inputs = scan.inputs(self._assignment, *outcome.bad_files, *absent.bad_files)
-        if imagery:
-            job = ScanJob(
-                domain=self._name,
-                start=scan.start,
-                algorithms=tuple(intervals_of(self._domain)),
-                imagery=(*imagery, *earlier),
-                step_minutes=scan.step_minutes,
-                forecasts=tuple(forecast.file for forecast in self._forecasts.fetched(scan.start)),
-                box=box_of(self._domain),
-                dem=self._assignment.dem(),
-            )
-            outcome.add(match_and_store(job, in_view, scan.window_s, inputs))
-        else:
-            record_no_match(self._name, scan.start, inputs)
-        for file in (*references, *imagery, *earlier):
-            if file.uri in outcome.bad_files:
-                self._cache.discard(file.path)
-        tried = [file.uri for file in (*scan.radar, *scan.swaths, *(scan.imagery if in_view else ()))]
-        ledger.note_outcomes(catalogue(), self._name, tried, outcome.bad_files)
-        report.add(outcome)
-
-    def _fetched(
-        self, files: list, archive: ScanArchive | MrmsArchive | MirsArchive, report: Report
-    ) -> list[InputFile]:
-        fetched = []
-        for file, result in zip(files, fetch_all(archive.fetch, files), strict=True):
-            if isinstance(result, SourceError):
-                report.failed.append(str(result))
-                report.bad_files[file.uri] = result.cause
-            else:
-                fetched.append(result)
-        return fetched
-
-    def _is_in_view(self, file: InputFile, report: Report) -> bool:
+    def those_in_view(files: list[InputFile]) -> list[InputFile]:
         """A granule's name does not say where it is. Most are of the other side of the Earth, and need no imagery."""
-        try:
-            return opened(file, GaugeOptions()).box.overlap(area_of(self._domain)) is not None
-        except FileError as error:
-            report.blame(file, error.cause)
-            return False
+        return [file for file in files if opened(file, GaugeOptions()).box.overlap(area_of(run.domain))]
 
-
-# Find the scans in the buckets that have references and no match yet.
+    in_view = without_damaged(references, those_in_view, report.blame)
+    job = fetch_scan(run, scan, scan.windows[0], downloads) if in_view else None
+    inputs = pending.inputs(run, *downloads.absent, *report.bad_files)
+    if job:
+        job = job.model_copy(update={"algorithms": tuple(intervals_of(run.domain))})
+        report.add(match_and_store(job, in_view, pending.window_s, inputs))
+    else:
+        record_no_match(run.name, scan.start, inputs)
+    downloads.account(report)
+    return report
 
 
 class MatchFinder:
@@ -157,22 +104,22 @@ class MatchFinder:
         methods = tuple(intervals_of(self._domain))
         self._algorithms = [algorithm_named(method) for method in methods]
         self._lags = lags_to_match(methods)
-        (cache, self._goes, _), settings = assignment.sources, assignment.configuration.sources
+        (cache, self._imagery, _), settings = assignment.sources, assignment.configuration.sources
         self._mrms, self._mirs = MrmsArchive(settings, cache), MirsArchive(settings, cache)
 
-    def unmatched(self, start: datetime, end: datetime, report: Report) -> list[Unmatched]:
+    def unmatched(self, start: datetime, end: datetime, report: Report) -> list[PendingMatch]:
         """Newest first: those never matched, and those for which more files have come."""
         domain, margin = self._domain, 2 * MATCH_EVERY
         first = start - max([margin, *(lags.reach for lags in self._lags)])
-        listing = self._goes.list_scans(
+        scans = self._imagery.list_scans(
             domain.satellite, domain.sector, first, end + margin, bands_of(self._algorithms)
         )
         swaths = self._swaths(start - margin, end + margin, report)
         radar_series = self._radar_series(start - margin, end + margin, report)
         aside = ledger.set_aside(catalogue(), self._name)
         done = {match.time: match for match in current_matches(catalogue(), self._name, start, end)}
-        by_start, found = {scan.start: scan for scan in listing}, []
-        step_minutes = usual_step_minutes(by_start)
+        by_start, found = {scan.start: scan for scan in scans}, []
+        listing = Listing(scans, domain, self._algorithms, aside)
 
         def sound(files: list) -> list:
             return [file for file in files if file.uri not in aside]
@@ -184,33 +131,16 @@ class MatchFinder:
                 file for file in swaths if file.end.timestamp() >= first_s and file.start.timestamp() < last_s
             ]
             radar = [file for each in radar_series for file in self._mrms.nearest(*each, time, TOLERANCE)]
-            imagery = worth_fetching(self._imagery(by_start[time]), domain, aside)
-            earlier = earlier_files(by_start[time], listing, self._lags, domain, aside)
-            scan = Unmatched(
-                time,
-                (first_s, last_s),
-                [*imagery, *other_segments(imagery, listing, aside)],
-                sound(radar),
-                sound(passing),
-                earlier + other_segments(earlier, listing, aside),
-                step_minutes,
-            )
-            if scan.imagery and (scan.radar or scan.swaths):
+            scan = listing.files_of(by_start[time], self._algorithms, self._lags)
+            if scan and (sound(radar) or sound(passing)):
+                pending = PendingMatch(scan, (first_s, last_s), sound(radar), sound(passing))
                 # A source that cannot be listed must not cost a scan the rows that it has.
                 is_done = time in done and (
-                    scan.was_matched_as(done[time].inputs, self._assignment)
+                    pending.was_matched_as(done[time].inputs, self._assignment)
                     or bool(report.failed and done[time].samples)
                 )
-                found += [] if is_done else [scan]
+                found += [] if is_done else [pending]
         return found
-
-    def _imagery(self, scan: ListedScan) -> list[ScanFile]:
-        """Of the bands that could stand in for one another, only the first."""
-        files, wanted = best_of_each_band(scan.files), set()
-        for chosen in self._algorithms:
-            if window := next((band for band in chosen.window_bands if band in files), None):
-                wanted |= {window, *chosen.other_bands}
-        return [file for band, file in files.items() if band in wanted]
 
     def _swaths(self, start: datetime, end: datetime, report: Report) -> list[ListedFile]:
         if "mirs" not in self._domain.calibrate_against or self._mirs.has_expired(end):

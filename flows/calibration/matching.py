@@ -12,24 +12,30 @@ from prefect.runtime import flow_run
 
 from db.calibrations import record_match
 from db.connection import catalogue
-from db.products.publishing import Source
 from db.settings.installation import Settings
 from db.store import product_store
 from db.tables import Match
-from flows.rates.earlier_scans import Lags
-from flows.rates.inputs import EARLIER_ROLE, ScanJob, imagery_sources
+from flows.rates.inputs import ScanJob
 from flows.runtime.inputs import InputFile, scratch_folder
 from flows.runtime.report import Report, first_line
 from flows.validation.scoring import opened
-from hecore.algorithms.table import algorithm_named, method_named
+from hecore.algorithms.table import algorithm_named
 from hecore.calibration.method import RAINING_MM_H
 from hecore.calibration.sample import write_sample
-from hecore.errors import FileError
+from hecore.files import without_damaged
 from hecore.formats.gauges import GaugeOptions
 from hecore.geometry.coordinates import pixels_in
 from hecore.matching.scans import match_scan
 from hecore.processing.rate_maps import CODE_VERSION
-from hecore.processing.survey import usable_steps
+from hecore.processing.scan_inputs import (
+    IMAGERY_ROLE,
+    Gfs,
+    LaggedScans,
+    Lags,
+    LineageFile,
+    best_step,
+    imagery_files,
+)
 from hecore.times import iso
 
 # Raise it when the same files would give other rows.
@@ -43,7 +49,7 @@ def match_inputs(methods: Iterable[str], files: Iterable[str], *settings: object
 
 
 def lags_to_match(methods: Iterable[str]) -> list[Lags]:
-    return [Lags(algorithm_named(name), lags) for name in methods if (lags := method_named(name).lags)]
+    return [lags for name in methods if (lags := Lags.to_fit(algorithm_named(name))).scans]
 
 
 @task(task_run_name="match {job.domain} {job.start:%Y-%m-%d %H:%MZ}", persist_result=False)
@@ -51,18 +57,14 @@ def match_and_store(
     job: ScanJob, references: Sequence[InputFile], window_s: tuple[float, float], inputs: str
 ) -> Report:
     """For the job's algorithms. A damaged file fails, and the rest are matched without it."""
-    report, bad_paths = Report(), set[Path]()
-    files = {file.path: file for file in (*job.imagery, *job.forecasts, *references)}
-    while True:
-        try:
-            sound = [file for file in references if file.path not in bad_paths]
-            _match(job, sound, bad_paths, window_s, inputs, report)
-            return report
-        except FileError as error:
-            if Path(error.path) not in files.keys() - bad_paths:
-                raise
-            report.blame(files[Path(error.path)], error.cause)
-            bad_paths.add(Path(error.path))
+    report = Report()
+
+    def attempt(files: list[InputFile]) -> None:
+        sound = [file for file in references if file in files]
+        _match(job.without(report.bad_files), sound, window_s, inputs, report)
+
+    without_damaged([*job.files, *references], attempt, report.blame)
+    return report
 
 
 def record_no_match(domain: str, time: datetime, inputs: str) -> None:
@@ -72,16 +74,16 @@ def record_no_match(domain: str, time: datetime, inputs: str) -> None:
 def _match(
     job: ScanJob,
     references: list[InputFile],
-    bad_paths: set[Path],
     window_s: tuple[float, float],
     inputs: str,
     report: Report,
 ) -> None:
-    scan, earlier = job.scans(bad_paths)
+    scan, earlier = job.scans()
     if not scan.images or (job.box is not None and pixels_in(scan.images[0].grid, job.box) is None):
         record_no_match(job.domain, job.start, inputs)
         return
-    step = next(iter(usable_steps(job.steps(bad_paths), scan.images[0], job.box)), None)
+    at_hand = job.at_hand(earlier)
+    step = best_step(at_hand, scan.images[0], job.box)
     failures = list[str]()
     sample, images, used = match_scan(
         scan,
@@ -89,7 +91,7 @@ def _match(
         job.algorithms,
         gfs=step,
         box=job.box,
-        dem=job.dem.path if job.dem else None,
+        dem=at_hand.dem,
         gfs_cache=Settings().gfs_cache,
         window_s=window_s,
         earlier=earlier,
@@ -103,11 +105,13 @@ def _match(
         record_no_match(job.domain, job.start, inputs)
         return
     by_path = {file.path: file for file in references}
-    sources: list[Source] = [
-        *imagery_sources(job, "imagery", [image for image in images if scan.is_at(image.start)]),
-        *imagery_sources(job, EARLIER_ROLE, [image for image in images if not scan.is_at(image.start)]),
-        *([job.file_at(step.path).as_source("gfs", "gfs", {})] if step else []),
-        *(by_path[Path(rain.path)].as_rain_source("reference", rain) for rain in used),
+    files = [
+        *imagery_files(IMAGERY_ROLE, [image for image in images if scan.is_at(image.start)]),
+        *imagery_files(LaggedScans.role, [image for image in images if not scan.is_at(image.start)]),
+        *([LineageFile(Gfs.role, step.path, "gfs", {})] if step else []),
+    ]
+    sources = job.sources(files) + [
+        by_path[Path(rain.path)].as_rain_source("reference", rain) for rain in used
     ]
     raining = int((sample["reference"] >= RAINING_MM_H).sum())
     with scratch_folder() as folder:

@@ -11,7 +11,6 @@ from flows.calibration.archive import MatchFinder, make_match
 from flows.calibration.fitting import Calibrator
 from flows.calibration.matching import lags_to_match, match_and_store, match_inputs
 from flows.calibration.plan import MATCH_EVERY, intervals_of, scans_to_match
-from flows.rates.earlier_scans import with_earlier
 from flows.rates.inputs import ScanJob
 from flows.runtime.assignment import Assignment
 from flows.runtime.inputs import InputFile
@@ -49,9 +48,9 @@ def calibrate_from_archive(
 
 def _match(assignment: Assignment, start: datetime, end: datetime, report: Report, workers: Workers) -> None:
     listed = Report()
-    for scan in MatchFinder(assignment).unmatched(start, end, listed):
-        title = f"{assignment.name} {iso(scan.start)}"
-        workers.submit("match", title, partial(make_match, assignment, scan), report.add)
+    for pending in MatchFinder(assignment).unmatched(start, end, listed):
+        title = f"{assignment.name} {iso(pending.scan.start)}"
+        workers.submit("match", title, partial(make_match, assignment, pending), report.add)
     workers.finish()
     report.add(listed)
 
@@ -66,14 +65,14 @@ def calibrate_from_folder(
     by_start = {job.start: job.model_copy(update={"algorithms": tuple(intervals)}) for job in jobs}
     windows, calibrator = scans_to_match(by_start), Calibrator(jobs[0].domain, intervals, Retention())
     for start, window_s in windows.items():
-        job = with_earlier(by_start[start], jobs, lags_to_match(intervals))
+        job = by_start[start].with_lagged(jobs, lags_to_match(intervals))
         calibrator.fit(start, report)
         if near := [
             file
             for file, rain in rains.items()
             if _is_near(rain, start) and not is_for_a_later_scan(rain, start, windows)
         ]:
-            contents = (file.sha256() for file in (*job.imagery, *job.forecasts, *near))
+            contents = (file.sha256() for file in (*job.files, *near))
             inputs = match_inputs(intervals, contents, window_s)
             if all(
                 match.inputs != inputs for match in current_matches(catalogue(), job.domain, start, start)

@@ -36,12 +36,11 @@ from hecore.formats.cog import Statistics
 from hecore.formats.elevation import read_elevation
 from hecore.formats.gfs import GfsStep, gfs_steps
 from hecore.formats.image import AHI, VISIBLE_BAND, WINDOW_BANDS, Image
-from hecore.formats.imagery import into_scans, list_images
+from hecore.formats.imagery import Scan, into_scans, list_images
 from hecore.geometry.coordinates import pixels_in
 from hecore.inspection import inspect
 from hecore.processing.rate_maps import rate_map
-from hecore.processing.scan_inputs import ScanInputs
-from hecore.processing.survey import usable_steps
+from hecore.processing.scan_inputs import AtHand, choose_inputs
 from hecore.times import HOUR
 
 Outcome = Literal["ok", "skip", "warn", "fail"]
@@ -338,10 +337,12 @@ class _Sources:
             domain, image, box = self._domains[name], self._images[name], box_of(self._domains[name])
             algorithms = map(algorithm_named, (*domain.algorithms, "he"))
             chosen = next(each for each in algorithms if not each.needs_calibration)
-            step = next(iter(usable_steps(self._steps, image, box)), None)
-            request = ScanInputs(chosen, image, gfs=step, dem=domain.dem, box=box)
-            rate = Statistics.of(rate_map(request, self._derived).values)
-            made = f"{chosen.name} for {name} at {minute(image.start)}, with {'GFS' if step else 'the climatology'}"
+            inputs = choose_inputs(
+                chosen, Scan((image,)), AtHand(gfs_steps=self._steps, dem=domain.dem), box=box
+            )
+            rate = Statistics.of(rate_map(inputs, self._derived).values)
+            moisture = "GFS" if inputs.gfs else "the climatology"
+            made = f"{chosen.name} for {name} at {minute(image.start)}, with {moisture}"
             if not rate.valid:
                 return "fail", f"{made}, gave no cell a rate: check the box, or try again at the next scan"
             return "ok", f"{made}: {rate.valid:,} cells, up to {rate.max:.1f} mm/h"

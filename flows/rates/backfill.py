@@ -15,8 +15,7 @@ from db.settings.configuration import Retention, load_configuration
 from flows.calibration.replay import calibrate_from_archive
 from flows.domains import LAST_MINUTE, backfill_domains, checked_period, dask_address
 from flows.housekeeping.retention import require_room
-from flows.rates.catch_up import CatchUp
-from flows.rates.fetching import make_scan
+from flows.rates.catch_up import CatchUp, make_scan
 from flows.rates.mosaics import publish_mosaics
 from flows.rates.scans import awaiting_line
 from flows.runtime.assignment import Assignment
@@ -114,7 +113,7 @@ def _backfill_rates(
     assignment: Assignment, start: datetime, end: datetime, report: Report, workers: Workers
 ) -> None:
     """The next hour is listed while the workers are still at this one."""
-    name, catch_up, scans_seen = assignment.name, CatchUp(assignment), 0
+    name, catch_up, scans_listed = assignment.name, CatchUp(assignment), 0
     progress: Any = create_progress_artifact(0.0, description=f"{name}: the share of the period that is done")
 
     def percent_at(time: datetime) -> float:
@@ -127,19 +126,19 @@ def _backfill_rates(
     for first, last in _pieces(start, end, HOUR):
         require_room()
         listing = catch_up.listing(first, last)
-        wanted = catch_up.wanted(listing, first, retry_set_aside=True)
+        pending = catch_up.pending(listing, first, retry_set_aside=True)
         listed = sum(scan.start >= first for scan in listing)
-        scans_seen += listed
-        report.unchanged += (listed - len(wanted)) * len(assignment.domain.algorithms)
+        scans_listed += listed
+        report.unchanged += (listed - len(pending)) * len(assignment.domain.algorithms)
         if not listed:
             report.skipped.append(f"{name}: the archive holds no scan in the hour from {iso(first)}")
-        for scan in wanted:
+        for scan in pending:
             work = partial(make_scan, assignment, scan)
             workers.submit("scan", f"{name} {iso(scan.start)}", work, partial(made, scan.start))
         if first == start:
             workers.finish()
         update_progress_artifact(progress, percent_at(first))
-    if not scans_seen:
+    if not scans_listed:
         report.failed.append(f"{name}: the archive holds no scan of this period")
 
 

@@ -1,153 +1,157 @@
-"""Fetch a wanted scan's files to this machine, publish its rates, and note which files served."""
+"""Choose a listed scan's files, and fetch them to this machine. The rates and the matching both do it here."""
 
-from sqlalchemy.exc import SQLAlchemyError
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import pairwise
 
-from db import ledger
-from db import ledger as failures
 from db.calibrations import stored_calibration
 from db.connection import catalogue
-from db.errors import SetupError
-from flows.domains import box_of
-from flows.rates.catch_up import SAME_SCAN, Wanted
+from db.settings.configuration import Domain
+from flows.calibration.stored import DamagedCalibration, read_calibration
+from flows.domains import box_of, sunlit_area_of
 from flows.rates.inputs import ScanJob
-from flows.rates.scans import process_scan
 from flows.runtime.assignment import Assignment
-from flows.runtime.inputs import InputFile
-from flows.runtime.report import Report, first_line, outcome_of
-from flows.sources.bucket import SourceError
-from flows.sources.folders import fetch_all
-from flows.sources.goes import ScanFile
-from flows.sources.nwp import gap_s
-from hecore.algorithms.table import algorithm_named
-from hecore.errors import FileError
-from hecore.times import iso
-
-# No fault of the file that was being read: a full disk, a database that is away.
-_OUR_TROUBLE = (SetupError, SQLAlchemyError, OSError, FileError)
+from flows.sources.downloads import Downloads
+from flows.sources.goes import ListedScan, ScanFile, best_of_each_band
+from flows.sources.imagery import other_segments
+from hecore.algorithms.table import algorithm_named, bands_of
+from hecore.atmosphere.sunlight import is_sun_up
+from hecore.formats.image import VISIBLE_BAND
+from hecore.processing.scan_inputs import Lags
+from hecore.retrieval.algorithm import Algorithm
+from hecore.retrieval.earlier_scans import is_just_before, lag_times, usual_step_minutes
 
 
-def make_scan(assignment: Assignment, scan: Wanted) -> Report:
-    """From the first file that serves. Raises for trouble that the next scan would meet too."""
-    report = Report()
-    _Maker(assignment).make(scan, report)
-    return report
+@dataclass(frozen=True)
+class ScanFiles:
+    """The files in the bucket that one scan takes. `windows` can each be its window band, and are best first.
+
+    `others` are the further bands and segments. `previous` is the whole scan before, if an algorithm uses one,
+    and `lagged` are the bands of the scans at the lags. `calibration_ids` are by algorithm.
+    """
+
+    start: datetime
+    windows: tuple[ScanFile, ...]
+    others: tuple[ScanFile, ...]
+    previous: tuple[ScanFile, ...]
+    lagged: tuple[ScanFile, ...]
+    step_minutes: float | None
+    calibration_ids: dict[str, int] = field(default_factory=dict)
+
+    def previous_of(self, window: ScanFile) -> ScanFile | None:
+        return next((file for file in self.previous if file.band == window.band), None)
 
 
-class _Maker:
-    def __init__(self, assignment: Assignment) -> None:
-        self._assignment, self._name, self._domain = assignment, assignment.name, assignment.domain
-        self._cache, self._imagery, self._forecasts = assignment.sources
+class Listing:
+    """A domain's scans in the bucket, newest first, to choose files from. Those set `aside` are never chosen."""
 
-    def make(self, scan: Wanted, report: Report) -> None:
-        for file in scan.files:
-            failures.begin_attempt(catalogue(), self._name, file.uri)
-            try:
-                reason = self._attempt(scan, file, report)
-            except _OUR_TROUBLE:
-                failures.end_attempt(catalogue(), self._name, file.uri, None)
-                raise
-            failures.end_attempt(catalogue(), self._name, file.uri, reason)
-            if reason is None:
-                return
+    def __init__(
+        self,
+        scans: Sequence[ListedScan],
+        domain: Domain,
+        algorithms: Sequence[Algorithm],
+        aside: Collection[str],
+    ) -> None:
+        self._scans, self._domain, self._algorithms, self._aside = scans, domain, algorithms, aside
+        self._before = {scan.start: before for scan, before in pairwise(scans)}
+        self._step_minutes = usual_step_minutes(scan.start for scan in scans)
 
-    def _attempt(self, scan: Wanted, file: ScanFile, report: Report) -> str | None:
-        """Why the file did not serve, if it did not."""
-        others = [other for other in scan.others if other != file]
-        image, *fetched = fetch_all(self._imagery.fetch, [file, *others])
-        if isinstance(image, SourceError):
-            report.failed.append(str(image))
-            return image.cause
-        bands = [band for band in fetched if isinstance(band, InputFile)]
-        previous, previous_image = self._previous(scan, file)
-        # One that does not come is its own scan's to report.
-        lagging = [
-            each for each in fetch_all(self._imagery.fetch, scan.lagging) if isinstance(each, InputFile)
-        ]
-        forecasts = self._forecasts.fetched(scan.start)
-        job = ScanJob(
-            domain=self._name,
-            start=scan.start,
-            algorithms=self._domain.algorithms,
-            imagery=tuple(dict.fromkeys((image, *bands, *previous_image, *lagging))),
-            forecasts=tuple(forecast.file for forecast in forecasts),
-            box=box_of(self._domain),
-            dem=self._assignment.dem(),
-            calibration_ids=scan.calibration_ids,
-            step_minutes=scan.step_minutes,
-            has_stand_in=file != scan.files[-1],
-        )
-        outcome = outcome_of(process_scan(job, return_state=True))
-        if isinstance(outcome, _OUR_TROUBLE):
-            raise outcome
-        if not isinstance(outcome, Report):
-            report.failed.append(f"{file.uri}: {first_line(outcome)}")
-            return first_line(outcome)
-        report.add(outcome)
-        for damaged in [forecast for forecast in forecasts if forecast.file.uri in outcome.bad_files]:
-            self._cache.discard(damaged.file.path)
-            forecasts.remove(damaged)
-        lost = self._lost_bands(others, fetched, outcome, report) | self._lost_lags(scan, lagging, outcome)
-        if file.uri in outcome.bad_files:
-            self._cache.discard(image.path)
-            return outcome.bad_files[file.uri]
-        if outcome.unchanged and not self._assignment.live and (kept := self._outdated(scan)):
-            report.failed += kept
+    def files_of(
+        self, scan: ListedScan, ready: Iterable[Algorithm], lags: Iterable[Lags]
+    ) -> ScanFiles | None:
+        """None if it has no window band. Further bands are taken only for the algorithms that are `ready` to run."""
+        sound = worth_fetching(scan.files, self._domain, self._aside)
+        window_bands = {band for each in self._algorithms for band in each.window_bands}
+        if not (windows := tuple(file for file in sound if file.band in window_bands)):
             return None
-        signature = scan.signature(self._assignment, file, previous, lost)
-        ledger.settle_scan(catalogue(), self._name, scan.start, signature, gap_s(forecasts, scan.start))
+        bands = {band for each in ready for band in (each.window_bands[0], *each.other_bands)}
+        bands.discard(bands_of(self._algorithms)[0])
+        others = tuple(file for band, file in best_of_each_band(sound).items() if band in bands)
+        others += other_segments([windows[0], *others], [scan], self._aside)
+        previous, lagged = self._previous(scan), self._lagged(scan, lags)
+        same_band = [file for file in previous if file.band == windows[0].band][:1]
+        lagged += other_segments([*lagged, *same_band], self._scans, self._aside)
+        return ScanFiles(scan.start, windows, others, previous, lagged, self._step_minutes)
+
+    def _previous(self, scan: ListedScan) -> tuple[ScanFile, ...]:
+        before, is_used = self._before.get(scan.start), any(each.uses_previous for each in self._algorithms)
+        if not (is_used and before and is_just_before(before.start, scan.start)):
+            return ()
+        return tuple(file for file in before.files if file.uri not in self._aside)
+
+    def _lagged(self, scan: ListedScan, lags: Iterable[Lags]) -> tuple[ScanFile, ...]:
+        """Of the scan's own satellite, and in the window band that each algorithm will take from it."""
+        chosen: list[ScanFile] = []
+        own = {file.band for file in scan.files if file.uri not in self._aside}
+        for algorithm, count, step_minutes in lags:
+            window = next((band for band in algorithm.window_bands if band in own), None)
+            by_start = {
+                each.start: each for each in self._scans if each.files[0].satellite == scan.files[0].satellite
+            }
+            for time in lag_times(scan.start, by_start, count, step_minutes or usual_step_minutes(by_start)):
+                files = best_of_each_band(worth_fetching(by_start[time].files, self._domain, self._aside))
+                if window in files:
+                    chosen += [
+                        file for band, file in files.items() if band in (window, *algorithm.other_bands)
+                    ]
+        return tuple(dict.fromkeys(chosen))
+
+
+def fetch_scan(run: Assignment, scan: ScanFiles, window: ScanFile, downloads: Downloads) -> ScanJob | None:
+    """With `window` as its window band, and its GFS steps. None if none of the scan's own files came."""
+    archive = run.sources.imagery
+    if not (own := downloads.fetch(archive, [window, *scan.others])):
         return None
+    earlier = downloads.fetch(
+        archive, [*filter(None, [scan.previous_of(window)]), *scan.lagged], is_own=False
+    )
+    downloads.gfs = run.sources.forecasts.fetched(scan.start)
+    return ScanJob(
+        domain=run.name,
+        start=scan.start,
+        algorithms=run.domain.algorithms,
+        imagery=tuple(dict.fromkeys((*own, *earlier))),
+        gfs=tuple(step.file for step in downloads.gfs),
+        box=box_of(run.domain),
+        dem=run.dem(),
+        calibration_ids=scan.calibration_ids,
+        step_minutes=scan.step_minutes,
+        has_stand_in=window != scan.windows[-1],
+    )
 
-    def _lost_bands(
-        self, others: list[ScanFile], fetched: list[InputFile | SourceError], outcome: Report, report: Report
-    ) -> set[str]:
-        """The rate stands without them, and they are tried again until they are set aside."""
-        causes = {}
-        for other, band in zip(others, fetched, strict=True):
-            if isinstance(band, SourceError):
-                report.failed.append(str(band))
-                causes[other.uri] = band.cause
-            elif other.uri in outcome.bad_files:
-                self._cache.discard(band.path)
-                causes[other.uri] = outcome.bad_files[other.uri]
-        if others:
-            failures.note_outcomes(catalogue(), self._name, [other.uri for other in others], causes)
-        return set(causes)
 
-    def _lost_lags(self, scan: Wanted, fetched: list[InputFile], outcome: Report) -> set[str]:
-        """The rate stands without them. A damaged one is tried again until it is set aside."""
-        damaged = {file.uri: outcome.bad_files[file.uri] for file in fetched if file.uri in outcome.bad_files}
-        for file in fetched:
-            if file.uri in damaged:
-                self._cache.discard(file.path)
-        if damaged:
-            failures.note_outcomes(catalogue(), self._name, damaged, damaged)
-        return {file.uri for file in scan.lagging} - ({file.uri for file in fetched} - damaged.keys())
+def worth_fetching(files: Iterable[ScanFile], domain: Domain, aside: Collection[str]) -> list[ScanFile]:
+    """Not those set aside, nor the visible band at night, or for a whole disk."""
 
-    def _previous(self, scan: Wanted, file: ScanFile) -> tuple[ScanFile | None, list[InputFile]]:
-        """A failure is that scan's own to report."""
-        if previous := scan.before(file):
-            try:
-                return previous, [self._imagery.fetch(previous)]
-            except SourceError:
-                pass
-        return None, []
+    def is_sunlit(file: ScanFile) -> bool:
+        return (area := sunlit_area_of(domain)) is not None and is_sun_up(file.start, area)
 
-    def _outdated(self, scan: Wanted) -> list[str]:
-        """Poorer inputs never replace a rate, so reprocessing can leave an old one. It must not pass for done."""
-        lines, span = [], (scan.start - SAME_SCAN, scan.start + SAME_SCAN)
-        box, terrain = box_of(self._domain), self._assignment.terrain
-        settings: dict[str, object] = {
-            "box": box and list(vars(box).values()),
-            "dem_sha256": terrain and terrain.sha256,
-        }
-        for rate in ledger.stored_products(catalogue(), *span, self._name):
-            if rate.period_hours == 0 and rate.algorithm in self._domain.algorithms:
-                due = settings | {"algorithm_version": algorithm_named(rate.algorithm).version}
-                if (calibration_id := scan.calibration_ids.get(rate.algorithm)) is not None:
-                    due["calibration"] = stored_calibration(catalogue(), calibration_id).content_id
-                if not due.items() <= rate.parameters.items():
-                    lines.append(
-                        f"{self._name} {rate.algorithm} {iso(rate.time)}: product {rate.id} keeps its older "
-                        "algorithm, settings or calibration, because it had better inputs than can be fetched now"
-                    )
-        return lines
+    return [
+        file for file in files if file.uri not in aside and (file.band != VISIBLE_BAND or is_sunlit(file))
+    ]
+
+
+class LagsInUse:
+    """The lags of the algorithms under their calibrations, each of which is read once."""
+
+    def __init__(self, algorithms: Iterable[str]) -> None:
+        self.algorithms = [each for each in map(algorithm_named, algorithms) if each.may_lag]
+        self._known: dict[tuple[str, int | None], Lags] = {}
+
+    def under(self, calibration_ids: Mapping[str, int]) -> list[Lags]:
+        """Those of the algorithms that have any."""
+        every = (self._lags(chosen, calibration_ids.get(chosen.name)) for chosen in self.algorithms)
+        return [lags for lags in every if lags.scans]
+
+    def _lags(self, chosen: Algorithm, calibration_id: int | None) -> Lags:
+        if (key := (chosen.name, calibration_id)) not in self._known:
+            parameters, lags = None if chosen.needs_calibration else chosen.defaults, Lags(chosen, 0)
+            if calibration_id is not None:
+                with suppress(DamagedCalibration):  # the retrieval reports it
+                    parameters = read_calibration(stored_calibration(catalogue(), calibration_id)).parameters
+            if parameters is not None:
+                lags = Lags.under(chosen, parameters)
+            self._known[key] = lags
+        return self._known[key]

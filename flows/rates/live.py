@@ -12,8 +12,8 @@ from db.ledger import record_check
 from db.settings.configuration import Configuration, load_configuration
 from db.status import goes_source
 from flows.domains import domain_named
-from flows.rates.catch_up import CatchUp, Wanted
-from flows.rates.fetching import make_scan
+from flows.rates.catch_up import CatchUp, make_scan
+from flows.rates.fetching import ScanFiles
 from flows.rates.mosaics import publish_mosaics
 from flows.runtime.assignment import Assignment
 from flows.runtime.report import Report
@@ -42,12 +42,12 @@ def _update(name: str, retry_set_aside: bool, report: Report) -> None:
         return
     assignment = Assignment.of(configuration, name, domain, live=True)
     catch_up, tried = CatchUp(assignment), set[datetime]()
-    deadline, next_look, queue = time.monotonic() + RUN_BUDGET_S, 0.0, list[Wanted]()
+    deadline, next_look, queue = time.monotonic() + RUN_BUDGET_S, 0.0, list[ScanFiles]()
     while time.monotonic() < deadline:
         # During a catch-up, a new scan goes before the old ones.
         if time.monotonic() >= next_look:
-            wanted = _look(configuration, catch_up, name, start, retry_set_aside, report)
-            queue = [scan for scan in wanted if scan.start not in tried]
+            pending = _look(configuration, catch_up, name, start, retry_set_aside, report)
+            queue = [scan for scan in pending if scan.start not in tried]
             next_look = time.monotonic() + configuration.schedule.poll_seconds / 2
         if not queue:
             break
@@ -63,7 +63,7 @@ def _look(
     start: datetime,
     retry_set_aside: bool,
     report: Report,
-) -> list[Wanted]:
+) -> list[ScanFiles]:
     try:
         listing = catch_up.listing(start, datetime.now(UTC))
     except SourceError as error:
@@ -74,4 +74,4 @@ def _look(
     record_check(
         catalogue(), goes_source(name), listing[0].start if listing else None, None if listing else empty
     )
-    return catch_up.wanted(listing, start, retry_set_aside=retry_set_aside)
+    return catch_up.pending(listing, start, retry_set_aside=retry_set_aside)

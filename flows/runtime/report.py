@@ -6,6 +6,7 @@ from pydantic import BaseModel
 from db.errors import driver_reason
 from db.products.publishing import Slot, series_label
 from flows.runtime.inputs import InputFile
+from hecore.errors import FileError
 from hecore.kinds import RAIN
 from hecore.times import iso
 
@@ -28,9 +29,9 @@ class Report(BaseModel):
     starved: list[str] = []  # a line for each source that has stopped, or cannot be asked
     uncalibrated: dict[str, str] = {}  # why a series' last attempt gave no fit
 
-    def blame(self, file: InputFile, cause: str) -> None:
-        self.failed.append(f"{file.name}: {cause}")
-        self.bad_files[file.uri] = cause
+    def blame(self, file: InputFile, error: FileError) -> None:
+        self.failed.append(f"{file.name}: {error.cause}")
+        self.bad_files[file.uri] = error.cause
 
     def record(self, slot: Slot, product_id: int | None) -> None:
         if product_id is None:

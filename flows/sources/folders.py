@@ -1,16 +1,16 @@
 """Buckets that file by time: their folders listed side by side, and a listed file brought into the cache."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel
 
 from db.settings.sources import SourceSettings
 from flows.runtime.inputs import InputFile
-from flows.sources.bucket import Bucket, SourceError, Stored, Unreachable
+from flows.sources.bucket import Bucket, Stored
 from flows.sources.cache import DownloadCache
 
 # A file that a source has, before it is fetched.
@@ -89,27 +89,3 @@ def periods(start: datetime, end: datetime, length: timedelta) -> list[datetime]
     """The starts of those that hold any time from `start` to `end`."""
     first = period_of(start, length)
     return [first + count * length for count in range((end - first) // length + 1)]
-
-
-# Fetch several files at once.
-
-_AT_ONCE = 8
-
-
-def fetch_all(fetch: Callable[[Any], InputFile], files: Sequence[Any]) -> list[InputFile | SourceError]:
-    """Each listed file, or why it did not come, in the order given. A bucket that is silent is not asked again."""
-    silent: dict[str, Unreachable] = {}
-
-    def attempt(file: Any) -> InputFile | SourceError:
-        bucket = file.uri.split("/")[2]
-        if bucket in silent:
-            return Unreachable(file.uri, silent[bucket].cause)
-        try:
-            return fetch(file)
-        except SourceError as error:
-            if isinstance(error, Unreachable):
-                silent[bucket] = error
-            return error
-
-    with ThreadPoolExecutor(_AT_ONCE) as pool:
-        return list(pool.map(attempt, files))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import cache, partial
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.sources.bucket import LoginRefused, SourceError
 from flows.sources.checks import check_references, tell_trouble
+from flows.sources.downloads import Downloads, Fetches
 from flows.sources.dpr import DprArchive
 from flows.sources.earthdata_login import login_problem
 from flows.sources.folders import ListedFile
@@ -42,7 +43,7 @@ _PASS2, _RADAR_ONLY = "MultiSensor_QPE_01H_Pass2", "RadarOnly_QPE_01H"
 
 class Offer(NamedTuple):
     listed: ListedFile
-    fetch: Callable[[ListedFile], InputFile]
+    archive: Fetches
     is_peer: bool = False
 
 
@@ -78,7 +79,7 @@ class Offers:
                 files += self._mrms.nearest(region, "RadarQualityIndex", stamp, TOLERANCE)
                 hour_end = (stamp - timedelta(seconds=1)).replace(minute=0, second=0, microsecond=0) + HOUR
                 files += self._hourly_totals(region, hour_end)
-            yield from (Offer(file, self._mrms.fetch) for file in files)
+            yield from (Offer(file, self._mrms) for file in files)
 
     def _hourly_totals(self, region: str, end: datetime) -> list[ListedFile]:
         """Both or neither: only the radar-only total says where in Pass2 the radars see."""
@@ -90,7 +91,7 @@ class Offers:
     def _swaths(self, moment: Moment) -> Iterator[Offer]:
         for orbit in [] if moment.period_hours else self._orbits(moment.box):
             if orbit.start - SWATH_TOLERANCE <= moment.time <= orbit.end + SWATH_TOLERANCE:
-                yield Offer(orbit, self._dpr.fetch)
+                yield Offer(orbit, self._dpr)
 
     def _list_orbits(self, box: Box) -> list[ListedFile]:
         times = [moment.time for moment in self._waiting if moment.box == box]
@@ -109,7 +110,7 @@ class Offers:
             return []
         near = sorted(files, key=lambda file: abs(file.start - moment.time))[:1]
         return [
-            Offer(file, self._peer.fetch, is_peer=True)
+            Offer(file, self._peer, is_peer=True)
             for file in near
             if abs(file.start - moment.time) <= TOLERANCE
         ]
@@ -218,21 +219,11 @@ def _fetch_and_score(
     configuration: Configuration, moment: Moment, offered: list[Offer], report: Report
 ) -> None:
     """NOAA's rate is offered last, and is fetched only if there is a reference to score it against."""
-    files, known_bad, tried = dict[str, InputFile](), set(report.bad_files), set()
-    for listed, fetch, is_peer in offered:
-        if listed.uri in known_bad or (is_peer and not files):
-            continue
-        tried.add(listed.uri)
-        try:
-            files[listed.version] = fetch(listed)
-        except LoginRefused:
-            raise
-        except SourceError as error:
-            report.failed.append(str(error))
-            report.bad_files[listed.uri] = error.cause
-    report.add(score(moment, files, GaugeOptions()))
-    causes = {uri: report.bad_files[uri] for uri in tried & report.bad_files.keys()}
-    ledger.note_outcomes(catalogue(), moment.domain, tried, causes)
-    for file in files.values():
-        if file.uri in causes:
-            download_cache(configuration).discard(file.path)
+    files, downloads = dict[str, InputFile](), Downloads(moment.domain, download_cache(configuration))
+    for listed, archive, is_peer in offered:
+        if listed.uri not in report.bad_files and (files or not is_peer):
+            for file in downloads.fetch(archive, [listed]):
+                files[listed.version] = file
+    outcome = score(moment, files, GaugeOptions())
+    downloads.account(outcome)
+    report.add(outcome)

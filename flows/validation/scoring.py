@@ -23,6 +23,7 @@ from flows.runtime.inputs import InputFile
 from flows.runtime.publication import failure_only_logged, publish_radar
 from flows.runtime.report import Report
 from hecore.errors import FileError
+from hecore.files import without_damaged
 from hecore.formats.gauges import GaugeOptions
 from hecore.formats.rain import Rain, RainGauges, RainGrid, RainSwath
 from hecore.formats.rain_files import open_product
@@ -103,17 +104,17 @@ def _opened(path: Path, size_bytes: int, inode: int, gauge_options: GaugeOptions
 @task(task_run_name="score {moment.domain} {moment.time:%Y-%m-%d %H:%MZ}", persist_result=False)
 def score(moment: Moment, files: Mapping[str, InputFile], gauge_options: GaugeOptions) -> Report:
     """`files` are by what identifies each. A damaged one fails, and the rest are used without it."""
-    report, usable = Report(), dict(files)
-    while usable and not moment.was_scored(moment.fingerprint(usable)):
-        try:
+    report = Report()
+
+    def attempt(sound: list[InputFile]) -> None:
+        usable = {name: file for name, file in files.items() if file in sound}
+        if usable and not moment.was_scored(moment.fingerprint(usable)):
             _record(moment, usable, gauge_options, report)
-            break
-        except FileError as error:
-            name = next((name for name, file in usable.items() if file.path == error.path), None)
-            if name is None:  # a product of ours
-                report.failed.append(str(error))
-                break
-            report.blame(usable.pop(name), error.cause)
+
+    try:
+        without_damaged(files.values(), attempt, report.blame)
+    except FileError as error:  # a product of ours
+        report.failed.append(str(error))
     return report
 
 

@@ -45,9 +45,9 @@ class Renewal(NamedTuple):
 class Replay:
     """Every new fit is used, as in the paper: none is judged first. Matches wait in `scratch`."""
 
-    def __init__(self, requests: Sequence[ScanInputs], references: Sequence[Rain], scratch: Path) -> None:
-        self._requests, self._references, self._scratch = requests, references, scratch
-        self._scans = [Scan((request.image, *request.others)) for request in requests]
+    def __init__(self, series: Sequence[ScanInputs], references: Sequence[Rain], scratch: Path) -> None:
+        self._series, self._references, self._scratch = series, references, scratch
+        self._scans = [Scan((inputs.image, *inputs.others)) for inputs in series]
         self._windows_s = swath_windows(self._scans)
         self._used: dict[int, tuple[Rain, ...]] = {}
         self._renewals: dict[tuple[str, bool], Renewal] = {}
@@ -65,25 +65,25 @@ class Replay:
         )
         return f"All on is calibrated {USUAL_INTERVAL}, on matches from before each scan alone.{waited}"
 
-    def runs(self, request: ScanInputs, folder: Path) -> Runs | None:
+    def runs(self, inputs: ScanInputs, folder: Path) -> Runs | None:
         """Scans must come oldest first."""
         try:
-            return self._runs(request, folder)
+            return self._runs(inputs, folder)
         except FileError:
             raise
         except InputError as error:
             self.obstacle, self._uncalibrated = str(error), self._uncalibrated + 1
             return None
 
-    def _runs(self, request: ScanInputs, folder: Path) -> Runs:
-        renewals = {name: self._renewal(name, request) for name in INTERVALS}
+    def _runs(self, inputs: ScanInputs, folder: Path) -> Runs:
+        renewals = {name: self._renewal(name, inputs) for name in INTERVALS}
         usual = Recipe(renewals[USUAL_INTERVAL].scans)
-        all_on, tags = estimate_of(replace(request, parameters=self._fit(usual)), folder / "on.npy")
+        all_on, tags = estimate_of(replace(inputs, parameters=self._fit(usual)), folder / "on.npy")
         made = {(usual, frozenset[str]()): all_on}
 
         def run(recipe: Recipe, without: frozenset[str] = frozenset()) -> RainGrid:
             if (recipe, without) not in made:
-                changed = replace(request, parameters=self._fit(recipe), without=without)
+                changed = replace(inputs, parameters=self._fit(recipe), without=without)
                 made[recipe, without], _ = estimate_of(changed, folder / f"{len(made)}.npy")
             return made[recipe, without]
 
@@ -92,7 +92,7 @@ class Replay:
             for name, off in switches_by_run(tags).items()
         }
         obstacles: dict[str, str | None] = {}
-        if hasattr(request.algorithm.defaults, "regions"):
+        if hasattr(inputs.algorithm.defaults, "regions"):
             estimates[LATITUDE_BANDS] = run(usual._replace(in_bands=True))
             same = _are_alike(estimates[LATITUDE_BANDS], estimates[ALL_ON])
             obstacles[LATITUDE_BANDS] = (
@@ -106,14 +106,14 @@ class Replay:
         self._fits = {recipe: self._fits[recipe] for recipe, _ in made}
         return Runs(estimates, tags, obstacles)
 
-    def _renewal(self, name: str, request: ScanInputs) -> Renewal:
+    def _renewal(self, name: str, inputs: ScanInputs) -> Renewal:
         """The one in force. If a new fit is due and fails, the old one stays."""
-        key, now, interval = (name, request.image.simulated), request.image.start, INTERVALS[name]
+        key, now, interval = (name, inputs.image.simulated), inputs.image.start, INTERVALS[name]
         last = self._renewals.get(key)
         # Scans an hour apart differ from it by a fraction of a second either way.
         if last and (interval is None or now - last.time < 0.99 * interval):
             return last
-        scans = self._scans_before(request)
+        scans = self._scans_before(inputs)
         if last and scans == last.scans:
             return last
         try:
@@ -125,9 +125,9 @@ class Replay:
         self._renewals[key] = Renewal(now, scans, last is None)
         return self._renewals[key]
 
-    def _scans_before(self, request: ScanInputs) -> tuple[int, ...]:
+    def _scans_before(self, inputs: ScanInputs) -> tuple[int, ...]:
         """Those with matches, but none that shares a reference with this scan: it would be scored on its own fit."""
-        image, numbers = request.image, []
+        image, numbers = inputs.image, []
         for number, scan in enumerate(self._scans):
             if scan.start >= image.start or scan.is_at(image.start):
                 break
@@ -143,7 +143,7 @@ class Replay:
         if recipe not in self._fits:
             if not recipe.scans:
                 raise InputError("no earlier scan has a reference of its own")
-            algorithm = self._requests[0].algorithm
+            algorithm = self._series[0].algorithm
             method = method_named(algorithm.name)
             start = (
                 algorithm.defaults.with_changes(regions="bands") if recipe.in_bands else algorithm.defaults
@@ -156,8 +156,8 @@ class Replay:
 
     def _sample_file(self, number: int, without: frozenset[str]) -> Path:
         """Matched when it is first wanted. A scan with no matches has no file."""
-        request, file = (
-            self._requests[number],
+        inputs, file = (
+            self._series[number],
             self._scratch / f"{number}-{'-'.join(sorted(without))}.parquet",
         )
         if file.exists() or self._used.get(number) == ():
@@ -166,9 +166,9 @@ class Replay:
             sample, _, used = match_scan(
                 self._scans[number],
                 self._references,
-                [request.algorithm.name],
-                gfs=request.gfs,
-                box=request.box,
+                [inputs.algorithm.name],
+                gfs=inputs.gfs,
+                box=inputs.box,
                 gfs_cache=self._scratch,
                 window_s=self._windows_s[number],
                 without=without,

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
@@ -13,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hecore.atmosphere.environment import UNITS as GFS_FIELDS
-from hecore.atmosphere.nwp import best_first
 from hecore.errors import FileError
+from hecore.files import without_damaged
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.gfs import GfsStep
 from hecore.formats.rain import Rain, RainGrid, RainSwath, Standing
@@ -22,8 +23,8 @@ from hecore.geometry.box import Box
 from hecore.geometry.coordinates import pixels_in
 from hecore.geometry.lattice import lattice_over
 from hecore.processing.rate_maps import rate_map
-from hecore.processing.scan_inputs import ScanInputs
-from hecore.processing.survey import Survey, usable_steps
+from hecore.processing.scan_inputs import AtHand, ScanInputs, choose_inputs
+from hecore.processing.survey import Survey
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.retrieve import ADJUSTMENTS
 from hecore.validation.matching import NoOverlap, tallies
@@ -31,10 +32,10 @@ from hecore.validation.scores import pooled
 from hecore.validation.tally import Tally
 from hecore.validation.timing import coincides
 
-# One scan's rates with every adjustment, without each, and with none.
-
 ALL_ON, ALL_OFF = "all on", "all off"
 RUNS = (ALL_ON, *ADJUSTMENTS, ALL_OFF)
+# More than a reference's cell or footprint, and the search around it.
+_MARGIN_DEG = 0.5
 
 
 class Runs(NamedTuple):
@@ -52,51 +53,50 @@ class Runs(NamedTuple):
 Runner = Callable[[ScanInputs, Path], Runs | None]
 
 
-def requests_for(
+def inputs_of_scans(
     found: Survey, algorithm: Algorithm, box: Box | None = None, gfs: Sequence[GfsStep] = ()
 ) -> list[ScanInputs]:
     """Each scan with every adjustment on. `gfs` replaces the folder's steps."""
-    requests = []
-    for scan, earlier in found.scans_with_earlier():
-        image = algorithm.window_image(scan)
-        before = (each for each in earlier.choices([image.band]) if each.grid.matches(image.grid))
-        previous = next(before, None) if algorithm.uses_previous else None
-        steps = best_first(gfs, image.start) or usable_steps(found.steps, image, box)
-        others = algorithm.other_images(scan, image)
-        requests.append(
-            ScanInputs(algorithm, image, previous, next(iter(steps), None), box=box, others=others)
+    at_hand = AtHand(gfs_steps=found.steps, given_gfs=gfs)
+    return [
+        choose_inputs(
+            algorithm,
+            scan,
+            replace(at_hand, scans=[previous] if previous.images and algorithm.uses_previous else []),
+            box=box,
         )
-    return requests
+        for scan, previous in found.scans_with_previous()
+    ]
 
 
-def plain_runs(request: ScanInputs, folder: Path) -> Runs:
-    all_on, tags = estimate_of(request, folder / "on.npy")
+def plain_runs(inputs: ScanInputs, folder: Path) -> Runs:
+    all_on, tags = estimate_of(inputs, folder / "on.npy")
     switches, made = switches_by_run(tags), {frozenset[str](): all_on}
     for without in set(switches.values()) - set(made):
-        made[without], _ = estimate_of(replace(request, without=without), folder / f"{len(made)}.npy")
+        made[without], _ = estimate_of(replace(inputs, without=without), folder / f"{len(made)}.npy")
     return Runs({run: made[without] for run, without in switches.items()}, tags, {})
 
 
-def estimate_of(request: ScanInputs, path: Path) -> tuple[RainGrid, Mapping[str, str]]:
+def estimate_of(inputs: ScanInputs, path: Path) -> tuple[RainGrid, Mapping[str, str]]:
     """The rate and its tags. The values wait at `path`, since nine full disks would fill the memory."""
-    raster = rate_map(request, path.parent)
+    raster = rate_map(inputs, path.parent)
     np.save(path, raster.values)
-    return rate_grid(request, path), raster.tags
+    return rate_grid(inputs, path), raster.tags
 
 
-def rate_grid(request: ScanInputs, path: Path) -> RainGrid:
-    image = request.image
-    lattice = lattice_over(request.box or image.grid.box)
+def rate_grid(inputs: ScanInputs, path: Path) -> RainGrid:
+    image = inputs.image
+    lattice = lattice_over(inputs.box or image.grid.box)
     return RainGrid(
         path=path,
         kind="rate",
-        name=request.algorithm.name,
+        name=inputs.algorithm.name,
         standing=Standing.OURS,
         units=RATE_UNITS,
         start=image.start,
         end=image.end,
         box=lattice.box,
-        simulated=image.simulated or bool(request.gfs and request.gfs.simulated),
+        simulated=image.simulated or bool(inputs.gfs and inputs.gfs.simulated),
         crs=lattice.crs,
         transform=lattice.transform,
         shape=lattice.shape,
@@ -113,9 +113,6 @@ def switches_by_run(tags: Mapping[str, str]) -> dict[str, frozenset[str]]:
 
 def applied_in(tags: Mapping[str, str]) -> frozenset[str]:
     return frozenset(tags["adjustments"].split(",")) & set(ADJUSTMENTS)
-
-
-# The sums of every run against one reference.
 
 
 @dataclass
@@ -153,14 +150,11 @@ class Comparison:
             self.alternatives[run] = self.alternatives.get(run, obstacle) and obstacle
 
 
-# Score each scan's runs against the references that coincide with it.
-
-# More than a reference's cell or footprint, and the search around it.
-_MARGIN_DEG = 0.5
-
-
 class Ablation:
-    """Keeps only sums, so that memory does not grow with the number of scans."""
+    """Scores each scan's runs against the references that coincide with it.
+
+    It keeps only sums, so that memory does not grow with the number of scans.
+    """
 
     def __init__(self, references: Sequence[Rain], runner: Runner | None = None) -> None:
         self._references, self._runner = list(references), runner or plain_runs
@@ -172,52 +166,58 @@ class Ablation:
     def comparisons(self) -> list[Comparison]:
         return [self._comparisons[key] for key in sorted(self._comparisons)]
 
-    def add(self, request: ScanInputs) -> None:
+    def add(self, inputs: ScanInputs) -> None:
         """A scan that no reference coincides with is not retrieved. A damaged file goes to `failed`."""
-        area = request.image.grid.box.overlap(request.box) if request.box else request.image.grid.box
+        area = inputs.image.grid.box.overlap(inputs.box) if inputs.box else inputs.image.grid.box
         if area is None:
             return
-        scan = rate_grid(replace(request, box=area), Path())
+        scan = rate_grid(replace(inputs, box=area), Path())
         near = [rain for rain in self._references if area.overlap(rain.box) and coincides(scan, rain)]
-        if not near or pixels_in(request.image.grid, area := _part_under(area, near)) is None:
+        if not near or pixels_in(inputs.image.grid, area := _part_under(area, near)) is None:
             return
         self.scans_coinciding += 1
         with TemporaryDirectory(prefix="hydroest-ablate-") as folder:
             try:
-                runs = self._runner(replace(request, box=area), Path(folder))
+                runs = self._runner(replace(inputs, box=area), Path(folder))
+                scored = {id(each): each for each in self._score(runs.estimates, near)} if runs else {}
             except FileError as error:
                 self.failed.append(error)
                 return
-            if runs is None:
-                return
-            scored = {id(each): each for each in self._score(runs.estimates, near)}
+        if runs is None:
+            return
         for comparison in scored.values():
             comparison.count_scan(runs.tags)
             comparison.count_alternatives(runs.alternatives)
         self.scans_scored += bool(scored)
 
     def _score(self, estimates: Mapping[str, RainGrid], near: list[Rain]) -> Iterator[Comparison]:
-        """Of a reference's files the nearest in time counts, and others only if they lie elsewhere."""
-        scan, used = estimates[ALL_ON], list[Rain]()
-        paths = {estimate.path: estimate for estimate in estimates.values()}
-        for rain in sorted(near, key=partial(_distance, scan)):
-            if any(_repeats(rain, other) for other in used):
-                continue
-            try:
-                by_path = dict(zip(paths, tallies(list(paths.values()), rain), strict=True))
-            except NoOverlap:
-                continue
-            except FileError as error:
-                self.failed.append(error)
-                self._references.remove(rain)
-                continue
-            used.append(rain)
+        scan = estimates[ALL_ON]
+        nearest_first = sorted(near, key=partial(_distance, scan))
+        for rain, by_run in without_damaged(nearest_first, partial(_tallied, estimates), self._give_up):
             simulated = rain.simulated or scan.simulated
             comparison = self._comparisons.setdefault(
                 (rain.name, simulated), Comparison(rain.name, rain.standing, simulated)
             )
-            comparison.add({run: by_path[estimate.path] for run, estimate in estimates.items()})
+            comparison.add(by_run)
             yield comparison
+
+    def _give_up(self, reference: Rain, error: FileError) -> None:
+        self.failed.append(error)
+        self._references.remove(reference)
+
+
+def _tallied(
+    estimates: Mapping[str, RainGrid], references: list[Rain]
+) -> list[tuple[Rain, dict[str, list[Tally]]]]:
+    """Of a reference's files the first counts, and others only if they lie elsewhere."""
+    paths = {estimate.path: estimate for estimate in estimates.values()}
+    tallied: list[tuple[Rain, dict[str, list[Tally]]]] = []
+    for rain in references:
+        if not any(_repeats(rain, other) for other, _ in tallied):
+            with suppress(NoOverlap):
+                by_path = dict(zip(paths, tallies(list(paths.values()), rain), strict=True))
+                tallied.append((rain, {run: by_path[estimate.path] for run, estimate in estimates.items()}))
+    return tallied
 
 
 def _part_under(area: Box, references: Sequence[Rain]) -> Box:

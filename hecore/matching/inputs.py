@@ -1,4 +1,4 @@
-"""Turn a user's samples, scenes and scans into pieces of one matched sample."""
+"""Tell apart the samples, scenes and scans that a user brings, and turn them into pieces of one matched sample."""
 
 import math
 import warnings
@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 
 from hecore.algorithms.table import bands_of, method_named
-from hecore.atmosphere.nwp import best_first
 from hecore.calibration.radar.stage import Corrected, RadarOptions, corrected_references, own_references
 from hecore.calibration.sample import is_sample, read_sample
 from hecore.calibration.sample_checks import as_sample
@@ -27,7 +26,8 @@ from hecore.formats.rain import Rain
 from hecore.formats.signature import MAX_PIXELS, Container, container_of, require_few
 from hecore.geometry.box import Box
 from hecore.matching.scans import match_scan, swath_windows
-from hecore.processing.survey import Survey, survey_folder, usable_steps
+from hecore.processing.scan_inputs import AtHand, best_step
+from hecore.processing.survey import Survey, survey_folder
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.earlier_scans import time_of
@@ -108,15 +108,15 @@ class Inputs:
         how, found = self.matching, self.found
         for scan, window_s in zip(found.scans, swath_windows(found.scans), strict=True):
             image = how.algorithm.window_image(scan)
-            steps = best_first(how.gfs, image.start) or usable_steps(found.steps, image, how.box)
-            if steps and steps[0].simulated > image.simulated:
-                raise FileError(steps[0].path, f"is simulated, and {image.path} is real")
+            step = best_step(AtHand(gfs_steps=found.steps, given_gfs=how.gfs), image, how.box)
+            if step and step.simulated > image.simulated:
+                raise FileError(step.path, f"is simulated, and {image.path} is real")
             starts = [other.start for other in found.scans if other.images[0].domain == image.domain]
             sample, images, references = match_scan(
                 scan,
                 [rain for rain in found.references if not is_for_a_later_scan(rain, scan.start, starts)],
                 [how.algorithm.name],
-                gfs=next(iter(steps), None),
+                gfs=step,
                 box=how.box,
                 gfs_cache=how.gfs_cache,
                 window_s=window_s,
@@ -127,7 +127,7 @@ class Inputs:
             paths = [path for image in images for path in image.paths] + [
                 Path(rain.path) for rain in references
             ]
-            self.used |= dict.fromkeys(paths + [step.path for step in steps[:1] if images])
+            self.used |= dict.fromkeys(paths + ([step.path] if step and images else []))
             yield as_matched_for(how.algorithm.name, sample)
 
     def _earlier_of_scenes(self) -> dict[Path, tuple[dict, list[Path]]]:
@@ -176,9 +176,6 @@ def _as_scene(path: Path) -> Iterator[None]:
         raise FileError(path, str(error)) from error
     except (OSError, RuntimeError, ValueError) as error:
         raise FileError(path, f"cannot be read as a scene: {error}") from error
-
-
-# Tell apart whatever files a user brings to a calibration.
 
 
 def sorted_inputs(paths: Sequence[Path], matching: Matching) -> Inputs:

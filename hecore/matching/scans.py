@@ -24,8 +24,14 @@ from hecore.geometry.box import Box
 from hecore.geometry.coordinates import dims_of, scene_grid
 from hecore.matching.averaging import averaged
 from hecore.matching.footprints import Targets, targets_in
-from hecore.processing.scan_inputs import ScanInputs, earlier_scenes, margin_pixels, scene_for, terrain_for
-from hecore.processing.survey import earlier_images
+from hecore.processing.scan_inputs import (
+    AtHand,
+    LaggedScans,
+    Lags,
+    ScanInputs,
+    choose_inputs,
+    read_inputs,
+)
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.retrieve import observed
 from hecore.validation.timing import nearest_window_s
@@ -62,7 +68,7 @@ def match_scan(
     `window_s` cuts swaths further, so that a footprint goes to one scan. A grid gives `most_rows` at most.
     No pixel is read unless a footprint lies in the scan. Each method takes its lags from `earlier`, which may hold any
     scans, `step_minutes` apart or else at their usual step. A method that fails while another does not goes to
-    `on_failure`, or is a warning. `sharing.as_matched_for` gives one method's view of the sample.
+    `on_failure`, or is a warning. `as_matched_for` gives one method's view of the sample.
     """
     windows = _windows(scan, methods, on_failure)
     first = next(iter(windows.values()), None)
@@ -71,31 +77,31 @@ def match_scan(
         return Matches(empty_sample(), (), ())
     targets, by_method, images = [each for each, _ in found], {}, dict[Image, None]()
     area, failures = _box_around(targets, box or first.grid.box), dict[str, Exception]()
+    at_hand = AtHand(
+        earlier, step_minutes, given_gfs=[gfs] if gfs and gfs.simulated <= first.simulated else [], dem=dem
+    )
     # Algorithms of several bands go first: a plain band's column then keeps the ground's own temperature.
     for name in sorted(windows, key=lambda name: not algorithm_named(name).other_bands):
-        algorithm, image = algorithm_named(name), windows[name]
-        before = earlier_images(algorithm, image, earlier, method_named(name).lags, step_minutes)
-        request = ScanInputs(
+        algorithm = algorithm_named(name)
+        inputs = choose_inputs(
             algorithm,
-            image,
-            gfs=gfs if gfs and gfs.simulated <= image.simulated else None,
-            moisture=moisture or {},
-            dem=dem,
+            scan,
+            at_hand,
+            (parameters or {}).get(name),
             box=area,
+            moisture=moisture,
             without=without,
-            others=algorithm.other_images(scan, image),
-            parameters=(parameters or {}).get(name),
-            earlier=before.images,
-            step_minutes=before.step_minutes,
+            lags=Lags.to_fit(algorithm),
         )
         try:
-            by_method[name] = _means(request, targets, gfs_cache)
+            by_method[name] = _means(inputs, targets, gfs_cache)
         except FileError:
             raise  # the caller can leave that file out
         except Exception as error:
             failures[name] = error
         else:
-            images |= dict.fromkeys((image, *request.others, *request.earlier))
+            lagged = inputs.get(LaggedScans)
+            images |= dict.fromkeys((inputs.image, *inputs.others, *(lagged.images if lagged else ())))
     _account_for(failures, bool(by_method), on_failure)
     is_seen, columns = np.any([seen for seen, _ in by_method.values()], axis=0), shared_columns(by_method)
     source = np.repeat(np.arange(len(targets)), [each.rate_mm_h.size for each in targets])
@@ -148,23 +154,24 @@ def _box_around(targets: Sequence[Targets], within: Box) -> Box:
 
 
 def _means(
-    request: ScanInputs, targets: Sequence[Targets], gfs_cache: Path | None
+    inputs: ScanInputs, targets: Sequence[Targets], gfs_cache: Path | None
 ) -> tuple[NDArray, dict[str, NDArray]]:
-    algorithm, scene = request.algorithm, scene_for(request, gfs_cache)
-    grid, environment = scene_grid(scene), measured_environment(scene, rh_is_given="rh" in request.moisture)
-    terrain, parameters = terrain_for(request), request.parameters or algorithm.defaults
-    earlier = earlier_scenes(request)
+    algorithm, parameters, read = inputs.algorithm, inputs.parameters_in_use, read_inputs(inputs, gfs_cache)
+    scene = read.scene
+    grid, environment = scene_grid(scene), measured_environment(scene, rh_is_given="rh" in inputs.moisture)
 
     def imagery(rows: slice, cols: slice) -> tuple[NDArray, Iterator[tuple[str, NDArray]]]:
         tile, *before = (
-            each.isel(dict(zip(dims_of(grid), (rows, cols), strict=True))) for each in (scene, *earlier)
+            each.isel(dict(zip(dims_of(grid), (rows, cols), strict=True))) for each in (scene, *read.earlier)
         )
-        seen = observed(
-            algorithm.name, tile, parameters, without=request.without, terrain=terrain, previous=before
+        observation = observed(
+            algorithm.name, tile, parameters, without=inputs.without, terrain=read.terrain, previous=before
         )
-        return seen.window_k, images_of(seen, method_named(algorithm.name), parameters, environment)
+        return observation.window_k, images_of(
+            observation, method_named(algorithm.name), parameters, environment
+        )
 
-    return averaged(targets, grid, imagery, margin_pixels(request))
+    return averaged(targets, grid, imagery, inputs.margin_pixels)
 
 
 def _table_of(targets: Sequence[Targets], source: NDArray) -> pd.DataFrame:

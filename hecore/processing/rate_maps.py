@@ -9,7 +9,7 @@ import xarray as xr
 from hecore.formats.cog import Raster
 from hecore.geometry.coordinates import scene_grid
 from hecore.geometry.lattice import lattice_over, onto_lattice
-from hecore.processing.scan_inputs import ScanInputs, earlier_scenes, scene_for, terrain_for, window_on
+from hecore.processing.scan_inputs import ScanInputs, read_inputs, window_on
 from hecore.retrieval.retrieve import retrieve_all
 from hecore.retrieval.suitability import parameters_of
 
@@ -44,8 +44,12 @@ def _as_raster(image: xr.DataArray, inputs: ScanInputs) -> Raster:
 def _retrieved(inputs: ScanInputs, gfs_cache: Path | None) -> list[xr.DataArray]:
     chosen, calibration = inputs.algorithm, inputs.calibration or inputs.parameters
     parameters_of(chosen, calibration)  # refuses before a pixel is read
-    terrain, previous = terrain_for(inputs), earlier_scenes(inputs)
-    scene = scene_for(inputs, gfs_cache)
+    read = read_inputs(inputs, gfs_cache)
     return retrieve_all(
-        chosen.name, scene, calibration, previous=previous, without=inputs.without, terrain=terrain
+        chosen.name,
+        read.scene,
+        calibration,
+        previous=read.earlier,
+        without=inputs.without,
+        terrain=read.terrain,
     )

@@ -1,4 +1,8 @@
-"""Which earlier scans a scan uses: as its lags, and to tell whether a cloud is growing."""
+"""The rules of time for a scan's earlier scans.
+
+The *lagged* ones are a whole number of steps old. The *previous* one is the latest of the hour before, and shows
+whether a cloud is growing. `hecore.processing.scan_inputs` applies the rules to files, and this module to scenes.
+"""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -13,10 +17,10 @@ from hecore.errors import FileError, InputWarning
 from hecore.geometry.coordinates import grid_of
 from hecore.times import as_utc, iso
 
-# Which earlier scans serve as a scan's lags.
-
 # Ours. It allows three half-hourly steps; few clouds can be followed for longer.
 OLDEST = timedelta(hours=2)
+# Ours, for the previous scan. Over longer, cloud has moved more than it has grown.
+LONGEST_GAP = timedelta(hours=1)
 # Ours: a scan may be this share of a step early or late.
 _SLACK_STEPS = 0.25
 _SAME_PLACE_DEG = 0.005
@@ -102,19 +106,12 @@ def newest_first(
     return [by_age[age] for age in sorted(by_age)], sorted(by_age)
 
 
-# Which earlier scan tells whether a cloud is growing.
-
-# Ours. Over longer, cloud has moved more than it has grown.
-LONGEST_GAP = timedelta(hours=1)
-
-
 def is_just_before(earlier: datetime, later: datetime) -> bool:
     return timedelta(0) < later - earlier <= LONGEST_GAP
 
 
-def latest_before(scene: xr.Dataset, band: str, previous: Iterable[xr.Dataset]) -> xr.Dataset:
-    """The latest of the earlier scenes, or the last if they state no time. It must lie on the same pixels."""
-    earlier = list(previous)
+def latest_before(scene: xr.Dataset, band: str, earlier: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The previous scene: the latest, or the last if they state no time. It must lie on the same pixels."""
     is_timed = all("time" in each.attrs for each in (scene, *earlier))
     latest = earlier[-1]
     if is_timed:

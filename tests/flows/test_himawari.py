@@ -130,7 +130,7 @@ def test_matching_asks_for_every_segment_of_the_box(live, put, noaa):
     configuration = load_configuration()
     finder = MatchFinder(Assignment.of(configuration, "fiji", configuration.domains["fiji"], live=False))
     [scan] = finder.unmatched(slot, slot + TEN_MINUTES, Report())
-    assert [file.uri for file in scan.imagery] == uris
+    assert [file.uri for file in (scan.scan.windows[0], *scan.scan.others)] == uris
 
 
 @pytest.mark.filterwarnings("ignore:No orbit polynomial")

@@ -7,7 +7,7 @@ from db.products.queries import lineage
 from db.settings.configuration import Domain
 from flows.calibration.matching import match_inputs
 from flows.calibration.scheduled import choose_calibration, update_calibrations, update_matches
-from flows.rates.earlier_scans import LagsInUse, worth_fetching
+from flows.rates.fetching import LagsInUse, worth_fetching
 from flows.rates.live import update_rates
 from flows.sources.goes import ScanFile
 from tests.flows.test_calibration import put, rows  # noqa: F401

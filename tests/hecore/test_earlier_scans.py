@@ -7,12 +7,13 @@ import pytest
 
 from hecore.algorithms.table import algorithm_named
 from hecore.calibration.sampling import as_matched_for, was_matched_for
-from hecore.errors import FileError, InputWarning
+from hecore.errors import InputWarning
 from hecore.formats.rain_files import open_rain
 from hecore.matching import averaging
 from hecore.matching.scans import match_scan
+from hecore.processing import scan_inputs
+from hecore.processing.scan_inputs import AtHand, LaggedScans, Lags, choose_inputs
 from hecore.processing.scene import scans_in
-from hecore.processing.survey import earlier_images, require_earlier
 from tests.storm_files import radar_file, scan_files
 
 START = datetime(2025, 9, 15, 18, 0, 20, tzinfo=UTC)
@@ -35,12 +36,34 @@ def matched(storm, methods, **options):
 
 def test_only_the_scans_at_the_lags_are_taken_in_the_algorithms_bands(storm):
     scans, chosen = storm[0], algorithm_named("he")
-    oldest, middle, now = map(chosen.window_image, scans)
-    assert earlier_images(chosen, now, scans, 3) == ((middle, oldest), 10)
-    assert earlier_images(chosen, now, scans, 1, 30).images == (oldest,)
-    assert earlier_images(chosen, oldest, scans, 3).images == ()
-    with pytest.raises(FileError, match="not of the two hours before"):
-        require_earlier(oldest, scans)
+    oldest, middle, _ = map(chosen.window_image, scans)
+
+    def lagged(scan, *lags):
+        return choose_inputs(chosen, scan, AtHand(scans), lags=Lags(chosen, *lags)).get(LaggedScans)
+
+    assert lagged(scans[-1], 3) == LaggedScans(((middle,), (oldest,)), 10)
+    assert lagged(scans[-1], 1, 30).images == [oldest]
+    assert lagged(scans[0], 3).images == []
+
+
+def test_a_new_entry_of_the_table_enters_the_scene_the_lineage_and_the_rank(storm, monkeypatch, tmp_path):
+    class Lightning(scan_inputs.Input):
+        role = "lightning"
+        choose = classmethod(lambda cls, inputs, at_hand, lags: cls())
+        is_ranked_for = classmethod(lambda cls, algorithm: True)
+
+        def add_to(self, scenes, inputs, cache):
+            scenes.scene["flashes"] = 7
+
+        def files(self):
+            return [scan_inputs.LineageFile(self.role, tmp_path, "glm", {})]
+
+    plain = choose_inputs(algorithm_named("he"), storm[0][-1], AtHand())
+    monkeypatch.setattr(scan_inputs, "INPUTS", (*scan_inputs.INPUTS, Lightning))
+    inputs = choose_inputs(algorithm_named("he"), storm[0][-1], AtHand())
+    assert scan_inputs.read_inputs(inputs).scene["flashes"] == 7
+    assert [file.role for file in inputs.files] == ["imagery", "lightning"]
+    assert inputs.rank > plain.rank
 
 
 def test_methods_that_share_a_match_each_read_what_they_would_have_alone(storm):

@@ -23,7 +23,7 @@ def test_each_file_goes_to_one_pile(tmp_path):
     (tmp_path / "cut.nc").touch()
 
     found = survey_folder(tmp_path, [algorithm_named("he")])
-    assert [bool(earlier.images) for _, earlier in found.scans_with_earlier()] == [False, True, False]
+    assert [bool(earlier.images) for _, earlier in found.scans_with_previous()] == [False, True, False]
     assert [step.path for step in found.steps] == [gfs]
     assert [rain.path for rain in found.references] == [radar]
     assert {error.path for error in found.skipped} == {vapour, tmp_path / "notes.txt"}

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from db.settings.sources import SourceSettings
 from flows.sources.bucket import SourceError, Unreachable
-from flows.sources.folders import fetch_all
+from flows.sources.downloads import fetch_all
 from flows.sources.mirs import MirsArchive, parse_name
 from hecore.formats.rain_files import open_rain
 from hecore.simulation.swath_files import atms_swath_over, write_mirs
