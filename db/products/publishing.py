@@ -111,7 +111,17 @@ def ranks_no_lower(current: Product, recipe: Recipe, description: Description | 
 def is_wanted(engine: Engine, recipe: Recipe, may_supersede: Rule = ranks_no_lower) -> bool:
     """Whether publishing this recipe would add a product."""
     with Session(engine) as session:
-        return _improves_on(_versions(session, recipe.slot), recipe, None, may_supersede)
+        return _improves_on(session, _versions(session, recipe.slot), recipe, None, may_supersede)
+
+
+def new_sources(engine: Engine, recipe: Recipe) -> list[Source]:
+    """Those that the slot's current product was not made from. None, if the slot has nothing to lose."""
+    with Session(engine) as session:
+        for current in _versions(session, recipe.slot)[-1:]:
+            if current.removed_at is None and current.valid_cells:
+                held = set(_checksums(session, current).values())
+                return [source for source in recipe.sources if source.sha256 not in held]
+    return []
 
 
 def publish(
@@ -153,7 +163,7 @@ def publish(
         take_turn(session, f"{slot.domain} {slot.algorithm} {label} {slot.time.timestamp()}")
         claim(session, files)
         versions = _versions(session, slot)
-        if _improves_on(versions, recipe, description, may_supersede):
+        if _improves_on(session, versions, recipe, description, may_supersede):
             return _add_version(session, versions, columns, recipe)
         discard(store, files)
     return None
@@ -177,17 +187,32 @@ def _versions(session: Session, slot: Slot) -> list[Product]:
 
 
 def _improves_on(
-    versions: list[Product], recipe: Recipe, description: Description | None, may_supersede: Rule
+    session: Session,
+    versions: list[Product],
+    recipe: Recipe,
+    description: Description | None,
+    may_supersede: Rule,
 ) -> bool:
     if not versions or versions[-1].removed_at is not None:
         return True
     current = versions[-1]
-    # Inputs that were replaced do not come back, but settings that are changed back do.
+    if current.recipe == recipe.fingerprint:
+        return False
+    # Inputs that were replaced do not come back. Settings that are changed back do, and so does a bucket's
+    # file that is put back under its key.
     same_settings = json.loads(json.dumps(recipe.parameters)).items() <= current.parameters.items()
-    already_made = any(
-        version.recipe == recipe.fingerprint for version in (versions if same_settings else [current])
-    )
-    return not already_made and may_supersede(current, recipe, description)
+    if same_settings and any(version.recipe == recipe.fingerprint for version in versions):
+        held = _checksums(session, current)
+        in_buckets = (source for source in recipe.sources if source.uri.startswith("s3://"))
+        if all(held.get(source.uri, source.sha256) == source.sha256 for source in in_buckets):
+            return False
+    return may_supersede(current, recipe, description)
+
+
+def _checksums(session: Session, product: Product) -> dict[str, str]:
+    """Of its input files, by URI."""
+    query = select(SourceFile).join(LineageEdge).where(LineageEdge.product_id == product.id)
+    return {file.uri: file.sha256 for file in session.scalars(query)}
 
 
 def _add_version(session: Session, versions: list[Product], columns: dict[str, Any], recipe: Recipe) -> int:

@@ -8,13 +8,15 @@ import numpy as np
 from prefect import get_run_logger
 from pydantic import BaseModel
 
-from db.products.publishing import Recipe, Slot, Source
+from db.connection import catalogue
+from db.products.publishing import Recipe, Slot, Source, new_sources
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report
 from hecore.algorithms.table import algorithm_named
 from hecore.errors import FileError
 from hecore.files import without_damaged
 from hecore.formats.gfs import gfs_steps
+from hecore.formats.image import Image
 from hecore.formats.imagery import Scan, into_scans, list_images
 from hecore.geometry.box import Box
 from hecore.processing.scan_inputs import AtHand, Dem, Lags, LineageFile, ScanInputs, choose_inputs
@@ -112,8 +114,23 @@ def with_best_inputs(
 def give_way_if_blank(job: ScanJob, inputs: ScanInputs) -> None:
     """A window band without a single temperature counts as damaged, if another can stand in for it."""
     has_stand_in = job.has_stand_in or len(job.scans()[0].choices(inputs.algorithm.window_bands)) > 1
-    if has_stand_in and np.isnan(inputs.image.read()[0]).all():
-        raise FileError(inputs.image.path, "is blank: none of its pixels has a temperature")
+    if has_stand_in:
+        _require_data(inputs.image)
+
+
+def refuse_blank_reissues(job: ScanJob, inputs: ScanInputs, rate: Recipe) -> None:
+    """Another band or an earlier scan that comes again blank would give a poorer rate of the same rank."""
+    new = {source.uri for source in new_sources(catalogue(), rate)}
+    used = {file.path for file in inputs.files if job.file_at(file.path).uri in new} - set(inputs.image.paths)
+    own, earlier = job.scans()
+    for image in (image for scan in (own, *earlier) for image in scan.images):
+        if image.units == "K" and image.path in used:
+            _require_data(image)
+
+
+def _require_data(image: Image) -> None:
+    if np.isnan(image.read()[0]).all():
+        raise FileError(image.path, "is blank: none of its pixels has a temperature")
 
 
 def recipe_of(job: ScanJob, inputs: ScanInputs) -> Recipe:

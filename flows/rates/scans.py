@@ -13,7 +13,7 @@ from db.connection import catalogue
 from db.products.publishing import Recipe
 from db.settings.installation import Settings
 from flows.calibration.stored import DamagedCalibration, read_calibration
-from flows.rates.inputs import ScanJob, give_way_if_blank, recipe_of, with_best_inputs
+from flows.rates.inputs import ScanJob, give_way_if_blank, recipe_of, refuse_blank_reissues, with_best_inputs
 from flows.runtime.publication import failure_only_logged, is_wanted, publish_infrared, publish_raster
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, alive
@@ -76,6 +76,7 @@ def _publish_products(job: ScanJob, inputs: ScanInputs, report: Report) -> None:
     if not any(wanted):
         report.unchanged += len(recipes)
         return
+    refuse_blank_reissues(job, inputs, rate)
     if inputs.gfs is None:
         get_run_logger().warning("No GFS step within a day covers this scan: using the climatology")
     return_free_memory()

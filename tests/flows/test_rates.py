@@ -85,6 +85,19 @@ def test_a_scan_replaced_under_its_key_is_remade_unless_it_is_blank(live, noaa, 
     noaa.requests.clear()
     live.run(update_rates, "east")
     assert not downloads(noaa)
+    published_after(220)
+    assert [product.version for product in live.products()] == [3]
+
+
+def test_a_blank_reissue_of_the_previous_scan_leaves_the_next_one_s_rate(live, noaa, tmp_path):
+    live.configure("[domains.east]\nalgorithms = ['ae']")
+    for slot in recent_slots(2):
+        noaa.put_scan(scan_file(tmp_path, slot))
+    live.run(update_rates, "east")
+    noaa.put_scan(scan_file(tmp_path, slot, np.nan))
+    assert "is blank" in live.run(update_rates, "east").failed[0]
+    assert [product.version for product in live.products()] == [1, 1]
+    assert not live.run(update_rates, "east").failed
 
 
 def test_a_blank_reissue_gives_way_to_the_older_copy(live, noaa, tmp_path):
