@@ -17,6 +17,7 @@ import numpy as np
 import rasterio
 from affine import Affine
 from numpy.typing import NDArray
+from portal.series.running import RateIntegral
 
 from db.store import ProductStore
 from db.tables import Product
@@ -24,7 +25,6 @@ from hecore.formats.cog import RATE_UNITS, Raster, write_cogs
 from hecore.quality import Quality
 from portal.rasters import cells as blocks
 from portal.rasters.cells import Footprint
-from portal.series.running import RateIntegral
 
 START, CADENCE, SCANS = datetime(2025, 9, 15, tzinfo=UTC), timedelta(minutes=10), 144
 SIZE, WEST, NORTH, CELL_DEG = 8130, -156.5, 81.3, 0.02

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
-from hecore.algorithms.hydro_estimator.estimate import MM_PER_INCH
 from hecore.parallel import in_strips
 from hecore.retrieval.adjustments import orography as smoothing
 from hecore.retrieval.adjustments.orography import orography
@@ -12,6 +11,7 @@ from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.adjustments.warm_tops import lowered_tops
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.observation import Observation
+from hecore.retrieval.parameters import MM_PER_INCH
 
 
 class AutoEstimatorParameters(AlgorithmParameters):
@@ -26,24 +26,26 @@ class AutoEstimatorParameters(AlgorithmParameters):
     cloud_k: PositiveFloat = 250
 
 
-def estimate(seen: Observation, parameters: AutoEstimatorParameters) -> NDArray:
+def estimate(observation: Observation, parameters: AutoEstimatorParameters) -> NDArray:
     """Rain in mm/h wherever the top is cold and, if an earlier scan is known, not warming."""
     adjustments = parameters.adjustments
-    humidity = "rh_deep" if "rh_deep" in seen.scene.variables else "rh"
-    lowered = lowered_tops(seen, adjustments)
-    needs_growth = seen.applies("growth", obstacle="no previous scan" if seen.previous_k is None else None)
-    lifted = orography(seen, adjustments)
-    moistens = seen.applies("rh", needs=(humidity,))
-    rate_mm_h = np.empty(seen.window_k.shape, np.float32)
+    humidity = "rh_deep" if "rh_deep" in observation.scene.variables else "rh"
+    lowered = lowered_tops(observation, adjustments)
+    needs_growth = observation.applies(
+        "growth", obstacle="no previous scan" if observation.previous_k is None else None
+    )
+    lifted = orography(observation, adjustments)
+    moistens = observation.applies("rh", needs=(humidity,))
+    rate_mm_h = np.empty(observation.window_k.shape, np.float32)
 
     def fill(strip: slice) -> None:
-        measured_k, tb_k = seen.window_k[strip], lowered(strip)
+        measured_k, tb_k = observation.window_k[strip], lowered(strip)
         active = tb_k < parameters.cloud_k
-        if needs_growth and seen.previous_k is not None:
-            active &= ~(measured_k > seen.previous_k[strip])
+        if needs_growth and observation.previous_k is not None:
+            active &= ~(measured_k > observation.previous_k[strip])
         rates = curve_mm_h(tb_k[active], parameters) * lifted(strip, active)
         if moistens:
-            moisture = seen.at("pw", strip, active), seen.at(humidity, strip, active)
+            moisture = observation.at("pw", strip, active), observation.at(humidity, strip, active)
             rates *= moisture_factor(tb_k[active], *moisture, parameters)
         np.multiply(measured_k, 0, out=rate_mm_h[strip])  # dry where seen, NaN where not
         rate_mm_h[strip][active] = rates

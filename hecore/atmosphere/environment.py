@@ -1,4 +1,4 @@
-"""What retrievals need from one forecast step, on the model's own grid. It is derived once, and kept."""
+"""What retrievals need from one step of the NWP model, on its own grid. It is derived once, and kept."""
 
 import hashlib
 import io

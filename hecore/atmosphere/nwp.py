@@ -1,4 +1,4 @@
-"""Choose a forecast step for a scan, and give the scene its fields."""
+"""Choose a step of the NWP model (GFS) for a scan, and give the scene its fields."""
 
 import threading
 import warnings
@@ -60,7 +60,7 @@ def with_nwp(
 ) -> xr.Dataset:
     """The scene with the fields of `environment.UNITS`, and those of `OPTIONAL_UNITS` that the step can supply.
 
-    With a box, only that need lie within the forecast.
+    With a box, only that need lie within the model's grid.
     """
     grid, scan_time = scene_grid(scene), as_utc(scene.attrs["time"])
     if not covers(step.grid, grid, box):

@@ -1,4 +1,4 @@
-"""Reduce each column of a forecast to the few numbers that retrievals use."""
+"""Reduce each column of the NWP model to the few numbers that retrievals use."""
 
 import math
 from typing import NamedTuple

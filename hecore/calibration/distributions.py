@@ -1,13 +1,12 @@
 """Match one distribution of rain to another, and cut a score into rain and no rain."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H
-from hecore.retrieval.calibration import DiagnosticTable
 
 # A monotonic table that gives one distribution the shape of another.
 
@@ -60,9 +59,9 @@ def heidke(hits: ArrayLike, forecast: ArrayLike, observed: float, total: float) 
     return (np.asarray(hits) - by_chance) / ((forecasts + observed) / 2 - by_chance)
 
 
-def heidke_of_masks(said: NDArray, seen: NDArray, weights: NDArray | None = None) -> float | None:
+def heidke_of_masks(forecast: NDArray, observed: NDArray, weights: NDArray | None = None) -> float | None:
     """None where it is undefined."""
-    dry, misses, false_alarms, hits = map(float, np.bincount(2 * said + seen, weights, 4))
+    dry, misses, false_alarms, hits = map(float, np.bincount(2 * forecast + observed, weights, 4))
     possible = (hits + misses) * (misses + dry) + (hits + false_alarms) * (false_alarms + dry)
     return 2 * (hits * dry - misses * false_alarms) / possible if possible else None
 
@@ -95,13 +94,10 @@ _PREFERRED = "GMI"
 _LEAST_IN_STRATUM = 20
 
 
-class Matched(NamedTuple):
-    rate_mm_h: NDArray
-    finding: DiagnosticTable | None
-
-
-def matched_to_one(rate_mm_h: NDArray, sensor: pd.Series, stratum: NDArray) -> Matched:
-    """Match to GMI if it has rain enough, else to the sensor with the most. Dry stays dry.
+def matched_to_one(
+    rate_mm_h: NDArray, sensor: pd.Series, stratum: NDArray
+) -> tuple[NDArray, list[dict[str, Any]]]:
+    """Match to GMI if it has rain enough, else to the sensor with the most. Dry stays dry. Also a row on each sensor.
 
     Sensors pass over different weather, which must not be taken for a difference between them. So they are compared
     like for like: `stratum` numbers kinds of scene from 0, and the standard is weighted to the other's mix of them.
@@ -109,7 +105,7 @@ def matched_to_one(rate_mm_h: NDArray, sensor: pd.Series, stratum: NDArray) -> M
     code, found = pd.factorize(sensor, use_na_sentinel=False)
     names = [name if isinstance(name, str) and name else "unnamed" for name in found]
     if len(names) < 2:
-        return Matched(rate_mm_h, None)
+        return rate_mm_h, []
     raining = np.bincount(code[rate_mm_h >= RAINING_MM_H], minlength=len(names))
     standard = max(
         range(len(names)),
@@ -133,7 +129,7 @@ def matched_to_one(rate_mm_h: NDArray, sensor: pd.Series, stratum: NDArray) -> M
         rows.append(
             {"sensor": names[at], "raining": int(raining[at]), "outcome": outcome, "volume factor": factor}
         )
-    return Matched(matched, DiagnosticTable.model_validate({"title": "Microwave sensors", "rows": rows}))
+    return matched, rows
 
 
 def _mapped(rate: NDArray, stratum: NDArray, standard: NDArray, standard_stratum: NDArray) -> NDArray | None:

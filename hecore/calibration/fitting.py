@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hecore.algorithms.table import algorithm_named, method_named
-from hecore.calibration.drawing import page
+from hecore.calibration.diagnostics import page, rows_to_draw
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Method
 from hecore.calibration.sample import fitted_on
 from hecore.calibration.sample_checks import hint_at_units
@@ -23,19 +23,8 @@ from hecore.retrieval.calibration import Calibration, HeldOut, Skill
 from hecore.retrieval.calibration_file import is_limb_alone, with_limb_of
 from hecore.times import DAY_S, HOUR_S, iso
 
-# Choose the times that a trial fit does not see. Neighbouring pixels are alike, so a time is never split.
-
-# All ours. The shares are of all days or scans, and of those that are new to the calibration in use.
-SHARE, SHARE_OF_NEW = 0.25, 0.5
-LEAST_HELD_RAINING = 50
-# Times closer than this are one scan, or one overpass whose footprints each have their own.
-_ONE_SCAN_S = 25
-# The sensor whose one reading stands for every scan of its hour.
-HOURLY_GAUGES = "hourly gauges"
-
-
-class NothingToHoldOut(InputError):
-    """The message completes "it has no held-out skill: "."""
+# Both ours.
+_HEAVY_MM_H, _LEAST_HEAVY = 10.0, 50
 
 
 class Split(NamedTuple):
@@ -44,53 +33,6 @@ class Split(NamedTuple):
     fitting: NDArray
     held: NDArray
     words: str
-
-
-def has_rain_to_judge_by(reference_mm_h: NDArray) -> bool:
-    return bool((reference_mm_h >= HSS_AT_MM_H).sum() >= LEAST_HELD_RAINING)
-
-
-def split_by_time(sample: pd.DataFrame, seen_until: datetime | None = None) -> Split:
-    """The newest days, or the newest scans where days will not do. All of them come after `seen_until`."""
-    time_s = (sample["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
-    step = "hour" if "sensor" in sample and (sample["sensor"] == HOURLY_GAUGES).any() else "scan"
-    time_s = np.floor(time_s / HOUR_S) * HOUR_S if step == "hour" else time_s
-    times_s = np.unique(time_s[~np.isnan(time_s)])
-    scans_s = times_s[np.diff(times_s, prepend=-np.inf) >= _ONE_SCAN_S]
-    if scans_s.size < 2:
-        raise NothingToHoldOut("the sample is of one time" if scans_s.size else "the sample has no times")
-    share, among = SHARE, "the sample's later scans"
-    if seen_until is not None:
-        scans_s = scans_s[scans_s > seen_until.timestamp() + 1e-3]
-        share, among = SHARE_OF_NEW, f"the matches after {iso(seen_until)}, the last that the one in use saw,"
-        if not scans_s.size:
-            raise NothingToHoldOut(f"no match is after {iso(seen_until)}, the last that the one in use saw")
-    days_s = scans_s[np.diff(scans_s // DAY_S, prepend=-np.inf) > 0]
-    reference_mm_h = sample["reference"].to_numpy()
-    cause = f"{among} hold under {LEAST_HELD_RAINING} of {HSS_AT_MM_H:g} mm/h or more, too little rain to judge by"
-    for unit, starts_s in [("day", days_s)] * (days_s.size > 1) + [(step, scans_s)]:
-        if (count := _count_with_rain(time_s, reference_mm_h, starts_s, share)) is None:
-            continue
-        fitting = time_s < starts_s[-count]
-        if (raining := (reference_mm_h[fitting] >= RAINING_MM_H).sum()) >= LEAST_RAINING:
-            words = f"the newest {unit}" if count == 1 else f"the newest {count} {unit}s"
-            return Split(fitting, time_s >= starts_s[-count], words)
-        if fitting.any():
-            cause = f"holding out would leave {raining} raining matches to fit on, and a fit needs {LEAST_RAINING}"
-    raise NothingToHoldOut(cause)
-
-
-def _count_with_rain(time_s: NDArray, reference_mm_h: NDArray, starts_s: NDArray, share: float) -> int | None:
-    """How many of the newest to hold out: their share, or as many more as it takes to have rain."""
-    wet_s = np.sort(time_s[(reference_mm_h >= HSS_AT_MM_H) & (time_s >= starts_s[0])])
-    if wet_s.size < LEAST_HELD_RAINING:
-        return None
-    needed = starts_s.size - int(np.searchsorted(starts_s, wet_s[-LEAST_HELD_RAINING], "right")) + 1
-    return max(needed, math.ceil(share * starts_s.size))
-
-
-# Both ours.
-_HEAVY_MM_H, _LEAST_HEAVY = 10.0, 50
 
 
 class Judgement(NamedTuple):
@@ -118,7 +60,19 @@ def calibrate_sample(
         judgement = _judged(chosen, sample, start, in_use)
     except NothingToHoldOut as cause:
         judgement = Judgement(None, False, f"it has no held-out skill: {cause}")
-    return Calibration(algorithm=method, fitted_on=described, **judgement._asdict(), **fit._asdict())
+    return Calibration(
+        algorithm=method,
+        fitted_on=described,
+        **judgement._asdict(),
+        parameters=fit.parameters,
+        findings=fit.diagnostics,
+    )
+
+
+def draw_calibration(calibration: Calibration, sample: pd.DataFrame, png: Path) -> None:
+    """Its diagnostic plots, as one picture."""
+    with page(png, calibration, algorithm_named(calibration.algorithm).title, "matches") as figure:
+        method_named(calibration.algorithm).draw(figure, rows_to_draw(sample), calibration.parameters)
 
 
 def starting_parameters(method: str, given: AlgorithmParameters | Calibration | None) -> AlgorithmParameters:
@@ -189,15 +143,15 @@ def _against_replacing_defaults(
     return None
 
 
-def _split(sample: pd.DataFrame, seen_until: datetime | None, interval: timedelta) -> Split:
+def _split(sample: pd.DataFrame, fitted_until: datetime | None, interval: timedelta) -> Split:
     """Within the last interval, if it has rain enough.
 
     A class keeps only its newest rows. Holding out ever more after each lost round would leave the trial none.
     """
-    if seen_until is not None and (recent := sample["time"].max() - interval) > seen_until:
+    if fitted_until is not None and (recent := sample["time"].max() - interval) > fitted_until:
         with suppress(NothingToHoldOut):
             return split_by_time(sample, recent.to_pydatetime())
-    return split_by_time(sample, seen_until)
+    return split_by_time(sample, fitted_until)
 
 
 def _rival(method: Method, in_use: Calibration | None) -> tuple[AlgorithmParameters | None, str]:
@@ -220,9 +174,62 @@ def _compared(ours: Skill, theirs: Skill, rival_name: str) -> tuple[bool, str]:
     return near < far, f"it is {words} to perfect than {rival_name} ({near:.3f} against {far:.3f})"
 
 
-# A calibration's diagnostic plots, as one picture.
+# Choose the times that a trial fit does not see. Neighbouring pixels are alike, so a time is never split.
+
+# All ours. The shares are of all days or scans, and of those that are new to the calibration in use.
+SHARE, SHARE_OF_NEW = 0.25, 0.5
+LEAST_HELD_RAINING = 50
+# Times closer than this are one scan, or one overpass whose footprints each have their own.
+_ONE_SCAN_S = 25
+# The sensor whose one reading stands for every scan of its hour.
+HOURLY_GAUGES = "hourly gauges"
 
 
-def draw_calibration(calibration: Calibration, sample: pd.DataFrame, png: Path) -> None:
-    with page(png, calibration, algorithm_named(calibration.algorithm).title, "matches") as figure:
-        method_named(calibration.algorithm).draw(figure, sample, calibration.parameters)
+class NothingToHoldOut(InputError):
+    """The message completes "it has no held-out skill: "."""
+
+
+def has_rain_to_judge_by(reference_mm_h: NDArray) -> bool:
+    return bool((reference_mm_h >= HSS_AT_MM_H).sum() >= LEAST_HELD_RAINING)
+
+
+def split_by_time(sample: pd.DataFrame, fitted_until: datetime | None = None) -> Split:
+    """The newest days, or the newest scans where days will not do. All of them come after `fitted_until`."""
+    time_s = (sample["time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+    step = "hour" if "sensor" in sample and (sample["sensor"] == HOURLY_GAUGES).any() else "scan"
+    time_s = np.floor(time_s / HOUR_S) * HOUR_S if step == "hour" else time_s
+    times_s = np.unique(time_s[~np.isnan(time_s)])
+    scans_s = times_s[np.diff(times_s, prepend=-np.inf) >= _ONE_SCAN_S]
+    if scans_s.size < 2:
+        raise NothingToHoldOut("the sample is of one time" if scans_s.size else "the sample has no times")
+    share, among = SHARE, "the sample's later scans"
+    if fitted_until is not None:
+        scans_s = scans_s[scans_s > fitted_until.timestamp() + 1e-3]
+        share, among = (
+            SHARE_OF_NEW,
+            f"the matches after {iso(fitted_until)}, the last that the one in use saw,",
+        )
+        if not scans_s.size:
+            raise NothingToHoldOut(f"no match is after {iso(fitted_until)}, the last that the one in use saw")
+    days_s = scans_s[np.diff(scans_s // DAY_S, prepend=-np.inf) > 0]
+    reference_mm_h = sample["reference"].to_numpy()
+    cause = f"{among} hold under {LEAST_HELD_RAINING} of {HSS_AT_MM_H:g} mm/h or more, too little rain to judge by"
+    for unit, starts_s in [("day", days_s)] * (days_s.size > 1) + [(step, scans_s)]:
+        if (count := _count_with_rain(time_s, reference_mm_h, starts_s, share)) is None:
+            continue
+        fitting = time_s < starts_s[-count]
+        if (raining := (reference_mm_h[fitting] >= RAINING_MM_H).sum()) >= LEAST_RAINING:
+            words = f"the newest {unit}" if count == 1 else f"the newest {count} {unit}s"
+            return Split(fitting, time_s >= starts_s[-count], words)
+        if fitting.any():
+            cause = f"holding out would leave {raining} raining matches to fit on, and a fit needs {LEAST_RAINING}"
+    raise NothingToHoldOut(cause)
+
+
+def _count_with_rain(time_s: NDArray, reference_mm_h: NDArray, starts_s: NDArray, share: float) -> int | None:
+    """How many of the newest to hold out: their share, or as many more as it takes to have rain."""
+    wet_s = np.sort(time_s[(reference_mm_h >= HSS_AT_MM_H) & (time_s >= starts_s[0])])
+    if wet_s.size < LEAST_HELD_RAINING:
+        return None
+    needed = starts_s.size - int(np.searchsorted(starts_s, wet_s[-LEAST_HELD_RAINING], "right")) + 1
+    return max(needed, math.ceil(share * starts_s.size))

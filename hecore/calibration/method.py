@@ -26,11 +26,18 @@ RADAR_CELL_KM = 8.0
 # environment has a scene's names. A method's own columns follow. Numbers are float32, and NaN where unknown.
 COMMON_COLUMNS = ("time", "lat", "lon", "reference", "reference_kind", "sensor")
 ENVIRONMENT_COLUMNS = ("pw", "rh", "rh_deep", "t_surface", "t_el")
+# How often a calibration is renewed (Kuligowski et al. 2016). A fixed calibration is made once.
+INTERVALS: dict[str, timedelta | None] = {
+    "hourly": timedelta(hours=1),
+    "daily": timedelta(days=1),
+    "weekly": timedelta(weeks=1),
+    "fixed": None,
+}
 
 
 class Fit(NamedTuple):
     parameters: AlgorithmParameters
-    findings: tuple[DiagnosticTable, ...] = ()
+    diagnostics: tuple[DiagnosticTable, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,9 +61,6 @@ class Method:
     lags: int = 0
 
 
-# A sample's columns as arrays.
-
-
 def column(sample: pd.DataFrame, *names: str) -> NDArray:
     """Each row's first known value of these columns, or NaN."""
     values = np.full(len(sample), np.nan, np.float32)
@@ -70,25 +74,3 @@ def numeric_columns(sample: pd.DataFrame) -> dict[str, NDArray]:
     return {
         str(name): sample[name].to_numpy(np.float32) for name in sample if sample[name].dtype.kind in "fiu"
     }
-
-
-# How often a calibration is renewed (Kuligowski et al. 2016).
-
-# A fixed calibration is made once.
-INTERVALS: dict[str, timedelta | None] = {
-    "hourly": timedelta(hours=1),
-    "daily": timedelta(days=1),
-    "weekly": timedelta(weeks=1),
-    "fixed": None,
-}
-
-
-# Numbers as the findings write them in equations.
-
-
-def signed(value: float) -> str:
-    return f" {'−' if value < 0 else '+'} {abs(value):.4g}"
-
-
-def spelled(value: float) -> str:
-    return f"{'−' * (value < 0)}{abs(value):.4g}"

@@ -1,16 +1,55 @@
-"""Least squares, discriminant analysis and power laws, for any algorithm's fit."""
+"""Stepwise selection of predictors, least squares, discriminant analysis and power laws, for any algorithm's fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hecore.calibration.distributions import heidke
 
-# Choosing predictors by least squares, from one covariance matrix that every choice shares.
+
+class _Fitted(Protocol):
+    @property
+    def chosen(self) -> tuple[Any, ...]: ...
+
+
+Model = TypeVar("Model", bound=_Fitted)
+
+
+def stepwise(
+    start: Model,
+    candidates: Sequence[Any],
+    most: int,
+    better: Callable[[Sequence[tuple], Model], Model | None],
+    as_good: Callable[[Sequence[tuple], Model], Model | None] | None = None,
+) -> list[Model]:
+    """Select up to `most` predictors, one at a time. Returns the model after each step, from `start` to the best.
+
+    A model names its predictors in `chosen`. Given some larger choices and the present model, `better` fits them and
+    returns the winner, or None if none is worth another predictor. With `as_good`, which does the same for smaller
+    choices, predictors can leave again.
+    """
+    steps = [start]
+    for _ in range(4 * most):  # entering and leaving could go round in a circle
+        held = steps[-1].chosen
+        others, winner = [each for each in candidates if each not in held], None
+        if as_good and len(held) > 1:
+            fewer = [tuple(each for each in held if each != out) for out in held]
+            # Two may leave for one: a band and a difference may together be only the other band.
+            fewer += [(*kept, new) for kept in combinations(held, len(held) - 2) for new in others]
+            winner = as_good(fewer, steps[-1])
+        if winner is None and len(held) < most:
+            winner = better([(*held, new) for new in others], steps[-1])
+        if winner is None:
+            break
+        steps.append(winner)
+    return steps
+
+
+# Least squares on any choice of predictors, from one covariance matrix that every choice shares.
 
 # Ours. A predictor is refused when the others leave less than this share of its variance unexplained.
 _LEAST_TOLERANCE = 1e-3
@@ -85,16 +124,27 @@ class Moments:
         )
 
 
-def forward_stepwise(moments: Moments, candidates: Iterable[int], most: int) -> Line | None:
-    """Add, one at a time, the predictor that explains the most beside those already chosen."""
-    offered, line = tuple(candidates), None
-    for _ in range(most):
-        held: tuple[int, ...] = line.chosen if line else ()
-        longer = moments.best_line([(*held, index) for index in offered if index not in held])
-        if longer is None or (line and longer.explained - line.explained < _LEAST_GAIN):
-            break
-        line = longer
-    return line
+def stepwise_line(
+    moments: Moments,
+    candidates: Sequence[int],
+    most: int,
+    least_gain: Callable[[float], float] = lambda unexplained: _LEAST_GAIN,
+    *,
+    may_leave: bool = False,
+) -> Line:
+    """`least_gain` is the R² that a predictor must add, by what then stays unexplained. If none does, the mean."""
+
+    def gains(longer: Line, shorter: Line) -> bool:
+        return longer.explained - shorter.explained >= least_gain(1 - longer.explained)
+
+    def better(choices: Sequence[tuple], held: Line) -> Line | None:
+        return line if (line := moments.best_line(choices)) and gains(line, held) else None
+
+    def as_good(choices: Sequence[tuple], held: Line) -> Line | None:
+        return line if (line := moments.best_line(choices)) and not gains(held, line) else None
+
+    mean = Line((), (), float(moments.mean[-1]), 0.0)
+    return stepwise(mean, candidates, most, better, as_good if may_leave else None)[-1]
 
 
 # Fisher's (1936) linear discriminant between rain and none, on each choice of predictors.

@@ -1,6 +1,6 @@
 """Combine and thin the matched samples of several scans and algorithms."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -21,11 +21,11 @@ _UNMARKED_METHOD = "scampr"
 def shared_columns(by_method: Mapping[str, tuple[NDArray, Mapping[str, NDArray]]]) -> dict[str, NDArray]:
     """From whether each method saw each row, and its columns."""
     shared: dict[str, NDArray] = {}
-    for method, (is_seen, columns) in by_method.items():
+    for method, (is_known, columns) in by_method.items():
         for name, values in columns.items():
             if not np.array_equal(shared.setdefault(name, values), values, equal_nan=True):
                 shared[f"{method}.{name}"] = values
-        shared[_MATCHED + method] = is_seen.astype(np.float32)
+        shared[_MATCHED + method] = is_known.astype(np.float32)
     return shared
 
 
@@ -48,7 +48,27 @@ def _methods_of(piece: pd.DataFrame) -> list[str]:
     return [name.removeprefix(_MATCHED) for name in piece.columns if name.startswith(_MATCHED)]
 
 
-# An even draw of the matches, from a stream, in bounded memory.
+# A training sample from a stream of matches, in bounded memory.
+
+
+def newest(
+    pieces: Iterable[pd.DataFrame],
+    most_age: pd.Timedelta,
+    counts: Callable[[pd.Series], pd.Series],
+    enough: int,
+) -> Iterator[pd.DataFrame]:
+    """Of pieces that come newest first, those within `most_age` of the first.
+
+    Older ones follow until `enough` of the references are rain that `counts`: a few cases months apart are all used.
+    """
+    count, oldest = 0, None
+    for piece in (piece for piece in pieces if len(piece)):
+        if pd.notna(latest := piece["time"].max()):
+            oldest = oldest or latest - most_age
+            if latest < oldest and count >= enough:
+                return
+        count += int(counts(piece["reference"]).sum())
+        yield piece
 
 
 def even_draw(pieces: Iterable[pd.DataFrame], most_rows: int) -> pd.DataFrame:

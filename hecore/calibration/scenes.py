@@ -75,13 +75,15 @@ def measured_environment(scene: xr.Dataset, *, rh_is_given: bool) -> list[str]:
 
 
 def images_of(
-    seen: Observation, method: Method, parameters: AlgorithmParameters, environment: list[str]
+    observation: Observation, method: Method, parameters: AlgorithmParameters, environment: list[str]
 ) -> Iterator[tuple[str, NDArray]]:
     """One at a time."""
     yield from (
-        (name, image) for name, image in method.columns(seen, parameters) if name not in ENVIRONMENT_COLUMNS
+        (name, image)
+        for name, image in method.columns(observation, parameters)
+        if name not in ENVIRONMENT_COLUMNS
     )
-    yield from ((name, seen.rows_of(name, slice(None))) for name in environment)
+    yield from ((name, observation.rows_of(name, slice(None))) for name in environment)
 
 
 Source: TypeAlias = xr.Dataset | pd.DataFrame | str | PathLike[str]
@@ -168,13 +170,15 @@ def sample_of_scene(
     check_rate_units(str(scene["reference"].attrs.get("units", "mm/h")))
     environment = measured_environment(scene, rh_is_given=False)
     moist = scene if "pw" in scene.variables else with_climatology(scene)
-    seen = observed(algorithm_named(method).name, moist, parameters, without=without, previous=previous)
-    reference_mm_h = checked_reference(seen.rows_of("reference", slice(None)))
-    chosen = ~np.isnan(reference_mm_h) & ~np.isnan(seen.window_k)
+    observation = observed(
+        algorithm_named(method).name, moist, parameters, without=without, previous=previous
+    )
+    reference_mm_h = checked_reference(observation.rows_of("reference", slice(None)))
+    chosen = ~np.isnan(reference_mm_h) & ~np.isnan(observation.window_k)
     columns = {"reference": reference_mm_h[chosen]}
     if {"lat", "lon"} <= set(scene.variables):
-        columns["lat"], columns["lon"] = seen.places_at(slice(None), chosen)
-    for name, image in images_of(seen, method_named(method), parameters, environment):
+        columns["lat"], columns["lon"] = observation.places_at(slice(None), chosen)
+    for name, image in images_of(observation, method_named(method), parameters, environment):
         columns[name] = image[chosen]
     labels = {
         "reference_kind": scene.attrs.get("reference_kind", RADAR),

@@ -56,7 +56,7 @@ class DiagnosticTable(Parameters):
 
 
 class Calibration(Parameters):
-    """`verdict` says why it is, or is not, `better` than what was in use."""
+    """`verdict` says why it is, or is not, `better` than what was in use. `findings` are its diagnostics."""
 
     format_version: Literal[1] = 1
     algorithm: str

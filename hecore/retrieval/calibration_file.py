@@ -1,4 +1,4 @@
-"""Read a calibration from its JSON file."""
+"""Read a calibration from its JSON file, and lend one of the limb alone to any algorithm."""
 
 import json
 from collections import Counter
@@ -14,34 +14,6 @@ from hecore.formats.signature import require_few
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.calibration import Calibration
-
-# A calibration of the limb alone. It is filed as the Hydro-Estimator's, and serves every algorithm.
-
-LIMB_REFERENCE = "two satellites' views"
-
-
-def is_limb_alone(calibration: Calibration) -> bool:
-    """No rain went into it."""
-    return calibration.fitted_on.references == (LIMB_REFERENCE,)
-
-
-def with_limb_of(calibration: Calibration, parameters: AlgorithmParameters) -> AlgorithmParameters:
-    limb = {name: value for name, value in calibration.parameters.adjustments if name.startswith("limb_")}
-    return parameters.with_changes(adjustments=parameters.adjustments.with_changes(**limb))
-
-
-def lent_to(chosen: Algorithm, calibration: Calibration) -> Calibration:
-    """A limb calibration as this algorithm's. Any other is left as it is."""
-    if calibration.algorithm == chosen.name or not is_limb_alone(calibration):
-        return calibration
-    if chosen.needs_calibration:
-        raise InputError(
-            f"the calibration holds only the limb, and {chosen.title} needs a fit to rain: "
-            f"give it to `hydroest calibrate {chosen.name}` as --parameters"
-        )
-    parameters = with_limb_of(calibration, chosen.defaults)
-    return calibration.model_copy(update={"algorithm": chosen.name, "parameters": parameters})
-
 
 _FORMAT_VERSION = Calibration.model_fields["format_version"].default
 _MOST_BYTES = 200_000_000
@@ -138,3 +110,31 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
         raise ValueError(f"{name!r} is given twice")
     return held
+
+
+# A calibration of the limb alone. It is filed as the Hydro-Estimator's, and serves every algorithm.
+
+LIMB_REFERENCE, LIMB_FILED_UNDER = "two satellites' views", "he"
+
+
+def is_limb_alone(calibration: Calibration) -> bool:
+    """No rain went into it."""
+    return calibration.fitted_on.references == (LIMB_REFERENCE,)
+
+
+def with_limb_of(calibration: Calibration, parameters: AlgorithmParameters) -> AlgorithmParameters:
+    limb = {name: value for name, value in calibration.parameters.adjustments if name.startswith("limb_")}
+    return parameters.with_changes(adjustments=parameters.adjustments.with_changes(**limb))
+
+
+def lent_to(chosen: Algorithm, calibration: Calibration) -> Calibration:
+    """A limb calibration as this algorithm's. Any other is left as it is."""
+    if calibration.algorithm == chosen.name or not is_limb_alone(calibration):
+        return calibration
+    if chosen.needs_calibration:
+        raise InputError(
+            f"the calibration holds only the limb, and {chosen.title} needs a fit to rain: "
+            f"give it to `hydroest calibrate {chosen.name}` as --parameters"
+        )
+    parameters = with_limb_of(calibration, chosen.defaults)
+    return calibration.model_copy(update={"algorithm": chosen.name, "parameters": parameters})

@@ -10,74 +10,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from hecore.atmosphere.nwp import ORIGIN
 from hecore.atmosphere.terrain import Terrain
 from hecore.errors import InputError
 from hecore.formats.abi import DQF_GOOD
 from hecore.geometry.coordinates import grid_of
 from hecore.geometry.grids import FixedGrid, Grid
 from hecore.geometry.navigation import places_of_pixels
-from hecore.parallel import kernel
+from hecore.parallel import in_strips, kernel
 from hecore.retrieval.earlier_scans import newest_first
-from hecore.retrieval.screening import COLDEST_K, WARMEST_K
+from hecore.retrieval.screening import CLIMATOLOGY, COLDEST_K, WARMEST_K
 
 if TYPE_CHECKING:
     from hecore.atmosphere.motion import Motion
-
-
-# The scans before an observation. Each is corrected, and its motion found, once and only when it is needed.
-
-# For the fastest motion that is believed, where scenes state no time.
-_ASSUMED_STEP_MINUTES = 30.0
-
-
-class Past:
-    """Scans are numbered from 0, the newest. `used` holds those that gave an image, or the motion to one."""
-
-    def __init__(
-        self,
-        scene: xr.Dataset,
-        band: str,
-        pixel_km: float,
-        earlier: Sequence[xr.Dataset],
-        observe: Callable[[xr.Dataset], "Observation"],
-    ) -> None:
-        self._scene, self._band, self._pixel_km = scene, band, pixel_km
-        self._earlier, self._observe, self._lock = earlier, observe, RLock()
-        self._observations: dict[int, Observation] = {}
-        self._motions: dict[tuple[int, ...], Motion] = {}
-        self.used: set[int] = set()
-
-    @cached_property
-    def _checked(self) -> tuple[list[xr.Dataset], list[float] | None]:
-        return newest_first(self._scene, self._band, self._earlier)
-
-    @property
-    def scenes(self) -> list[xr.Dataset]:
-        return self._checked[0]
-
-    @property
-    def ages_minutes(self) -> list[float] | None:
-        return self._checked[1]
-
-    def observation(self, number: int) -> "Observation":
-        with self._lock:
-            if number not in self._observations:
-                self._observations[number] = self._observe(self.scenes[number])
-            return self._observations[number]
-
-    def motion(self, way: tuple[int, ...]) -> "Motion":
-        """From the present back through these scans."""
-        from hecore.atmosphere.motion import cloud_motion  # OpenCV is slow to import
-
-        with self._lock:
-            if way not in self._motions:
-                *nearer, last = way
-                later, ages = self.scenes[nearer[-1]] if nearer else self._scene, self.ages_minutes
-                minutes = ages[last] - (ages[nearer[-1]] if nearer else 0) if ages else _ASSUMED_STEP_MINUTES
-                images_k = later[self._band].values, self.scenes[last][self._band].values
-                step = cloud_motion(*images_k, self._pixel_km, minutes)
-                self._motions[way] = self.motion(tuple(nearer)).then(step) if nearer else step
-            return self._motions[way]
 
 
 @dataclass
@@ -103,7 +48,7 @@ class Observation:
     other_bands: tuple[str, ...] = ()
     origins: NDArray | None = None
     is_ground: NDArray | None = None
-    past: Past | None = None
+    past: "Past | None" = None
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -123,6 +68,25 @@ class Observation:
         else:
             self.applied.append(adjustment)
         return adjustment in self.applied
+
+    def is_measured(self, name: str) -> bool:
+        """Whether the scene has this field. The climatology's guess does not count."""
+        return name in self.scene.variables and self.scene.variables[name].attrs.get(ORIGIN) != CLIMATOLOGY
+
+    def image_of(
+        self, make: Callable[[slice], NDArray], rows_per_strip: int = 64, dtype: type = np.float32
+    ) -> NDArray:
+        """A whole image, from a function that makes a strip of its rows."""
+        image: NDArray = np.empty(self.window_k.shape, dtype)
+        in_strips(lambda strip: np.copyto(image[strip], make(strip)), len(image), rows_per_strip)
+        return image
+
+    def where_known(self, make: Callable[[slice, NDArray], NDArray], strip: slice) -> NDArray:
+        """A strip of an image, from a function of chosen pixels. NaN where the window band is."""
+        is_known = ~np.isnan(self.window_k[strip])
+        values = np.full(is_known.shape, np.nan, np.float32)
+        values[is_known] = make(strip, is_known)
+        return values
 
     def rows_of(self, name: str, strip: slice) -> NDArray:
         """A variable over a strip of rows, whether the scene holds it as a scalar, a row or an image."""
@@ -148,26 +112,26 @@ class Observation:
 # The bands beside the window, corrected as it was. They are made a strip at a time, and never held twice.
 
 
-def other_band_k(seen: Observation, band: str, strip: slice) -> NDArray:
-    """NaN where it is missing, doubtful or impossible, and where the window is.
+def other_band_k(observation: Observation, band: str, strip: slice) -> NDArray:
+    """NaN where it is missing, of poor quality or impossible, and where the window is.
 
     A pixel comes from where the window's came from. It takes the window's limb warming (ours), so that the
     differences between bands stay as they were measured.
     """
-    measured_k = as_measured(seen, band, strip)
+    measured_k = as_measured(observation, band, strip)
     is_good = (measured_k >= COLDEST_K) & (measured_k <= WARMEST_K)
-    if f"{band}_dqf" in seen.scene:
-        is_good &= as_measured(seen, f"{band}_dqf", strip) == DQF_GOOD
-    warming_k = seen.window_k[strip] - as_measured(seen, seen.band, strip)
+    if f"{band}_dqf" in observation.scene:
+        is_good &= as_measured(observation, f"{band}_dqf", strip) == DQF_GOOD
+    warming_k = observation.window_k[strip] - as_measured(observation, observation.band, strip)
     return np.where(is_good, measured_k + warming_k, np.nan).astype(np.float32, copy=False)
 
 
-def as_measured(seen: Observation, name: str, strip: slice) -> NDArray:
+def as_measured(observation: Observation, name: str, strip: slice) -> NDArray:
     """The scene's own values, moved for parallax."""
-    image = seen.scene.variables[name].values
-    if seen.origins is None:
+    image = observation.scene.variables[name].values
+    if observation.origins is None:
         return image[strip].astype(np.float32, copy=False)
-    down, across = seen.origins[0, strip], seen.origins[1, strip]
+    down, across = observation.origins[0, strip], observation.origins[1, strip]
     top = max(strip.start + int(down.min()), 0)
     near = image[top : strip.stop + max(int(down.max()), 0)]
     near = np.ascontiguousarray(near, np.uint8 if near.dtype == np.uint8 else np.float32)
@@ -181,3 +145,59 @@ def _gathered(image: NDArray, first_row: int, down: NDArray, across: NDArray) ->
         for col in range(down.shape[1]):
             moved[row, col] = image[first_row + row + down[row, col], col + across[row, col]]
     return moved
+
+
+# The scans before an observation. Each is corrected, and its motion found, once and only when it is needed.
+
+# For the fastest motion that is believed, where scenes state no time.
+_ASSUMED_STEP_MINUTES = 30.0
+
+
+class Past:
+    """Scans are numbered from 0, the newest. `used` holds those that gave an image, or the motion to one."""
+
+    def __init__(
+        self,
+        scene: xr.Dataset,
+        band: str,
+        pixel_km: float,
+        earlier: Sequence[xr.Dataset],
+        observe: Callable[[xr.Dataset], Observation],
+    ) -> None:
+        self._scene, self._band, self._pixel_km = scene, band, pixel_km
+        self._earlier, self._observe, self._lock = earlier, observe, RLock()
+        self._observations: dict[int, Observation] = {}
+        self._motions: dict[tuple[int, ...], Motion] = {}
+        self.used: set[int] = set()
+
+    @cached_property
+    def _checked(self) -> tuple[list[xr.Dataset], list[float] | None]:
+        return newest_first(self._scene, self._band, self._earlier)
+
+    @property
+    def scenes(self) -> list[xr.Dataset]:
+        return self._checked[0]
+
+    @property
+    def ages_minutes(self) -> list[float] | None:
+        return self._checked[1]
+
+    def observation(self, number: int) -> Observation:
+        with self._lock:
+            if number not in self._observations:
+                self._observations[number] = self._observe(self.scenes[number])
+            return self._observations[number]
+
+    def motion(self, way: tuple[int, ...]) -> "Motion":
+        """From the present back through these scans."""
+        from hecore.atmosphere.motion import cloud_motion  # OpenCV is slow to import
+
+        with self._lock:
+            if way not in self._motions:
+                *nearer, last = way
+                later, ages = self.scenes[nearer[-1]] if nearer else self._scene, self.ages_minutes
+                minutes = ages[last] - (ages[nearer[-1]] if nearer else 0) if ages else _ASSUMED_STEP_MINUTES
+                images_k = later[self._band].values, self.scenes[last][self._band].values
+                step = cloud_motion(*images_k, self._pixel_km, minutes)
+                self._motions[way] = self.motion(tuple(nearer)).then(step) if nearer else step
+            return self._motions[way]

@@ -20,26 +20,8 @@ from hecore.retrieval.calibration import Calibration, FittedOn
 from hecore.retrieval.calibration_file import is_limb_alone
 from hecore.retrieval.observation import Observation
 
-# Whether a calibration was fitted on another imager than the scene's.
-
 # They lack bands that the other three share, and SEVIRI's window band and pixels are wider.
 UNLIKE_ABI = (FCI.name, SEVIRI.name)
-
-
-def imager_of(scene: xr.Dataset) -> str:
-    return imager_name(scene.attrs.get("imager"), scene.attrs.get("platform"))
-
-
-def imagers_fitted_on(fitted_on: FittedOn) -> list[str]:
-    """As it records them, or else as its files' names tell. Empty if neither does."""
-    if fitted_on.imagers:
-        return list(fitted_on.imagers)
-    found = {known.format.imager.name for name in fitted_on.files if (known := named(name))}
-    if any(mark in name for name in fitted_on.files for mark in ("ABI-L1b", "CMIP")):
-        found.add(ABI.name)
-    return sorted(found)
-
-
 # Ours: the width of one of SCaMPR's boxes.
 FAR_DEG = 15.0
 _OUTLINE_MARGIN_DEG = 1.0
@@ -63,44 +45,58 @@ def parameters_of(chosen: Algorithm, given: Calibration | AlgorithmParameters | 
     return chosen.defaults if parameters is None else parameters
 
 
-def flag_if_unsuited(seen: Observation, calibration: Calibration, rate_mm_h: NDArray) -> None:
+def flag_if_unsuited(observation: Observation, calibration: Calibration, rate_mm_h: NDArray) -> None:
     """Flags, and warns of, a fit on simulated data or another imager, and pixels far from its matches."""
     fitted_on = calibration.fitted_on
     if is_limb_alone(calibration):  # its rain curves are still the defaults
-        seen.quality |= ~np.isnan(rate_mm_h) * np.uint8(Quality.DEFAULT_CALIBRATION)
+        observation.quality |= ~np.isnan(rate_mm_h) * np.uint8(Quality.DEFAULT_CALIBRATION)
     if fitted_on.simulated:
-        seen.notes["calibration_simulated"] = "true"
-    imager, fitted_imagers = imager_of(seen.scene), imagers_fitted_on(fitted_on)
+        observation.notes["calibration_simulated"] = "true"
+    imager, fitted_imagers = imager_of(observation.scene), imagers_fitted_on(fitted_on)
     if imager in UNLIKE_ABI and not fitted_imagers:
-        seen.notes["calibration_imager"] = "unknown"
+        observation.notes["calibration_imager"] = "unknown"
         _warn(f"the calibration does not say which imager it was fitted on: the scene is {imager}'s")
-    if fitted_on.simulated and str(seen.scene.attrs.get("simulated")).lower() != "true":
-        seen.quality |= ~np.isnan(rate_mm_h) * np.uint8(Quality.DEFAULT_CALIBRATION)
+    if fitted_on.simulated and str(observation.scene.attrs.get("simulated")).lower() != "true":
+        observation.quality |= ~np.isnan(rate_mm_h) * np.uint8(Quality.DEFAULT_CALIBRATION)
         _warn("the calibration was fitted on simulated data, and the scene is real: the rates are flagged")
     elif imager and fitted_imagers and imager not in fitted_imagers:
-        seen.quality |= ~np.isnan(rate_mm_h) * np.uint8(Quality.DEFAULT_CALIBRATION)
-        seen.notes["calibration_imager"] = named = " and ".join(fitted_imagers)
+        observation.quality |= ~np.isnan(rate_mm_h) * np.uint8(Quality.DEFAULT_CALIBRATION)
+        observation.notes["calibration_imager"] = named = " and ".join(fitted_imagers)
         _warn(f"the calibration was fitted on {named}, and the scene is {imager}'s: the rates are flagged")
-    elif fitted_on.box is not None and seen.has_places:
+    elif fitted_on.box is not None and observation.has_places:
         box = Box.between(*fitted_on.box)
-        if share := _flag_outside(seen, box.padded(FAR_DEG), rate_mm_h):
+        if share := _flag_outside(observation, box.padded(FAR_DEG), rate_mm_h):
             _warn(
                 f"the calibration was fitted on {box}, and {max(share, 0.01):.0%} of the scene lies "
                 f"over {FAR_DEG:g}° from there: those rates are flagged"
             )
 
 
-def _flag_outside(seen: Observation, box: Box, rate_mm_h: NDArray) -> float:
+def imager_of(scene: xr.Dataset) -> str:
+    return imager_name(scene.attrs.get("imager"), scene.attrs.get("platform"))
+
+
+def imagers_fitted_on(fitted_on: FittedOn) -> list[str]:
+    """As it records them, or else as its files' names tell. Empty if neither does."""
+    if fitted_on.imagers:
+        return list(fitted_on.imagers)
+    found = {known.format.imager.name for name in fitted_on.files if (known := named(name))}
+    if any(mark in name for name in fitted_on.files for mark in ("ABI-L1b", "CMIP")):
+        found.add(ABI.name)
+    return sorted(found)
+
+
+def _flag_outside(observation: Observation, box: Box, rate_mm_h: NDArray) -> float:
     """Returns the share of the known pixels that it flagged."""
     counts = [(0, 0)]
 
     def mark(strip: slice) -> None:
         is_known = ~np.isnan(rate_mm_h[strip])
-        if isinstance(seen.grid, FixedGrid) and _is_within(seen.grid, strip, box):
+        if isinstance(observation.grid, FixedGrid) and _is_within(observation.grid, strip, box):
             counts.append((0, int(is_known.sum())))
             return
-        is_far = ~box.holds(*seen.places_at(strip, is_known))
-        seen.quality[strip][is_known] |= is_far * np.uint8(Quality.DEFAULT_CALIBRATION)
+        is_far = ~box.holds(*observation.places_at(strip, is_known))
+        observation.quality[strip][is_known] |= is_far * np.uint8(Quality.DEFAULT_CALIBRATION)
         counts.append((int(is_far.sum()), is_far.size))
 
     in_strips(mark, len(rate_mm_h))

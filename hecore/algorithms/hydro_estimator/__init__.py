@@ -15,5 +15,5 @@ ALGORITHM = Algorithm(
     needs_pw=estimate.needs_pw,
     lags=estimate.lags,
     step_minutes=estimate.step_minutes,
-    method_path=f"{__name__}.method:METHOD",
+    method_path=f"{__name__}.fit:METHOD",
 )

@@ -1,7 +1,6 @@
 """What a recalibration fitted, as tables and plots for an operator."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,13 +33,18 @@ from hecore.algorithms.hydro_estimator.training_sample import (
     window_k,
     z_of,
 )
-from hecore.calibration.drawing import BLUE, ORANGE, draw_distributions, rows_to_draw
+from hecore.calibration.diagnostics import (
+    BLUE,
+    ORANGE,
+    Row,
+    draw_distributions,
+    say_why_empty,
+    tables,
+)
 from hecore.calibration.method import RAINING_MM_H, column
 from hecore.calibration.skill import HSS_AT_MM_H, distance_from_perfect, skill_of
 from hecore.errors import InputError
 from hecore.retrieval.calibration import DiagnosticTable
-
-# What was fitted, and what each step added, as tables for an operator.
 
 # The paper's −58 °C.
 WARM_FROM_K = 215.0
@@ -55,28 +59,23 @@ class Steps:
             f"colder than {WARM_FROM_K:g} K": tb_k < WARM_FROM_K,
             f"{WARM_FROM_K:g} K or warmer": tb_k >= WARM_FROM_K,
         }
-        self._outcomes, self._scores = list[dict[str, Any]](), list[dict[str, Any]]()
+        self.outcomes, self._scores = list[Row](), list[Row]()
         self._distances = dict[str, float]()
 
     def add(self, step: str, outcome: str, rate_mm_h: NDArray | None = None) -> None:
         if rate_mm_h is not None and np.isnan(rate_mm_h).any():
             return
-        self._outcomes.append({"step": step, "outcome": outcome})
+        self.outcomes.append({"step": step, "outcome": outcome})
         for tops, chosen in self._tops.items():
             if rate_mm_h is not None and chosen.any():
                 scores = self._scored(tops, rate_mm_h[chosen], self._reference_mm_h[chosen])
                 self._scores.append({"step": step, "tops": tops} | scores)
 
-    def findings(self) -> tuple[DiagnosticTable, DiagnosticTable]:
-        by_tops = sorted(self._scores, key=lambda row: list(self._tops).index(row["tops"]))
-        return (
-            DiagnosticTable(title="Steps", rows=tuple(self._outcomes)),
-            DiagnosticTable(
-                title="Skill after each step, on the matches that it was fitted on", rows=tuple(by_tops)
-            ),
-        )
+    @property
+    def scores(self) -> list[Row]:
+        return sorted(self._scores, key=lambda row: list(self._tops).index(row["tops"]))
 
-    def _scored(self, tops: str, rate_mm_h: NDArray, reference_mm_h: NDArray) -> dict[str, Any]:
+    def _scored(self, tops: str, rate_mm_h: NDArray, reference_mm_h: NDArray) -> Row:
         skill, before = skill_of(rate_mm_h, reference_mm_h), self._distances.get(tops)
         self._distances[tops] = distance_from_perfect(skill)
         scores = {
@@ -90,9 +89,23 @@ class Steps:
         return {"raining": skill.raining} | rounded
 
 
-def radii(odds: Mapping[int, Law], chosen_km: int | None) -> DiagnosticTable:
-    rows = [
+def tables_of(
+    steps: Steps, odds: Mapping[int, Law], sample: pd.DataFrame, fitted: Recalibration
+) -> tuple[DiagnosticTable, ...]:
+    return tables(
         {
+            "Steps": steps.outcomes,
+            "Skill after each step, on the matches that it was fitted on": steps.scores,
+            "Probability of rain by T and Z": _radii(odds, fitted.radius_km),
+            "Curves": map(_curve_row, fitted.curves),
+            "Boxes that borrow a curve": _borrowers(sample, fitted),
+        }
+    )
+
+
+def _radii(odds: Mapping[int, Law], chosen_km: int | None) -> Iterator[Row]:
+    for radius_km, law in odds.items():
+        yield {
             "radius (km)": radius_km,
             "log odds at 235 K": round(law.level, 2),
             "per kelvin colder": round(law.per_k, 3),
@@ -100,40 +113,33 @@ def radii(odds: Mapping[int, Law], chosen_km: int | None) -> DiagnosticTable:
             "log loss": round(law.misfit, 4),
             "chosen": "yes" if radius_km == chosen_km else "",
         }
-        for radius_km, law in odds.items()
-    ]
-    return DiagnosticTable.model_validate({"title": "Probability of rain by T and Z", "rows": rows})
 
 
-def regions(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[DiagnosticTable]:
-    """Those with a curve, and the boxes that have matches but borrow."""
-    curves = [
-        {
-            "region": str(curve.region),
-            "matches": curve.samples,
-            "raining": curve.raining,
-            "warmest top (K)": curve.warmest_k,
-            "least Z": curve.least_z if curve.uses_z else None,
-            "K per Z": curve.k_per_z,
-            "highest mm/h": round(curve.rate_mm_h_by_k.y[0], 1),
-        }
-        for curve in fitted.curves
-    ]
-    yield DiagnosticTable.model_validate({"title": "Curves", "rows": curves})
+def _curve_row(curve: RainCurve) -> Row:
+    return {
+        "region": str(curve.region),
+        "matches": curve.samples,
+        "raining": curve.raining,
+        "warmest top (K)": curve.warmest_k,
+        "least Z": curve.least_z if curve.uses_z else None,
+        "K per Z": curve.k_per_z,
+        "highest mm/h": round(curve.rate_mm_h_by_k.y[0], 1),
+    }
+
+
+def _borrowers(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[Row]:
+    """The boxes that have matches, but no curve of their own."""
     box, choices = BOXES.numbers(column(sample, "lat"), column(sample, "lon")), packed(fitted)
     counts = np.bincount(box[box >= 0])
     raining = np.bincount(box[box >= 0], column(sample, "reference")[box >= 0] >= RAINING_MM_H)
-    borrowers = [
-        {
-            "region": str(BOXES.region(number)),
-            "matches": int(counts[number]),
-            "raining": int(raining[number]),
-            "borrows from": str(fitted.curves[choices.curve_of[number]].region),
-        }
-        for number in np.flatnonzero(counts).tolist()
-        if choices.is_borrowed[number]
-    ]
-    yield DiagnosticTable.model_validate({"title": "Boxes that borrow a curve", "rows": borrowers})
+    for number in np.flatnonzero(counts).tolist():
+        if choices.is_borrowed[number]:
+            yield {
+                "region": str(BOXES.region(number)),
+                "matches": int(counts[number]),
+                "raining": int(raining[number]),
+                "borrows from": str(fitted.curves[choices.curve_of[number]].region),
+            }
 
 
 # The paper's diagnostics: the probability of rain and the rate by T and Z, and the errors by each correction.
@@ -151,8 +157,7 @@ _CORRECTIONS = {
 def draw(figure: Figure, sample: pd.DataFrame, parameters: HydroEstimatorParameters) -> None:
     if (fitted := parameters.fitted) is None:
         raise InputError("these Hydro-Estimator parameters hold nothing fitted to draw")
-    some = rows_to_draw(sample)
-    some = some[~np.isnan(window_k(some) + z_of(some, fitted.radius_km))]
+    some = sample[~np.isnan(window_k(sample) + z_of(sample, fitted.radius_km))]
     top_k = tops_k(window_k(some), fitted.lowering_share * lowering_k(some, parameters.adjustments))
     if fitted.keeps_pattern:
         top_k = equivalent_k(column(some, UNFITTED))
@@ -224,7 +229,7 @@ def _errors(axes: Axes, values: NDArray, rate_mm_h: NDArray, reference_mm_h: NDA
     used = (rate_mm_h > 0) & ~np.isnan(values)
     if used.sum() < _STEPS * _LEAST_IN_CELL or np.ptp(values[used]) == 0:
         axes.set(xticks=[], yticks=[])
-        axes.text(0.5, 0.5, "absent from the sample, or constant", ha="center", transform=axes.transAxes)
+        say_why_empty(axes, "absent from the sample, or constant")
         return False
     values, reference_mm_h, is_cold = values[used], reference_mm_h[used], tb_k[used] < WARM_FROM_K
     expected_mm_h = unbiased_mm_h(rate_mm_h[used], reference_mm_h)

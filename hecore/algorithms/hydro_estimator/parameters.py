@@ -14,12 +14,11 @@ from pydantic import (
     model_validator,
 )
 
-from hecore.algorithms.scampr.parameters import WHOLE_AREA, Region, Tiling
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.parameters import Curve, Parameters
+from hecore.retrieval.regions import WHOLE_AREA, Region, Tiling
 
-# What a recalibration fitted (Kuligowski, Davenport and Scofield). The forms are ours: `docs/recalibration.md`.
-
+# Of a recalibration (Kuligowski, Davenport and Scofield). Its forms are ours: see `docs/recalibration.md`.
 BOXES, BANDS = Tiling.of_boxes(15), Tiling.of_bands(30)
 # All ours. Z is taken over the pixels colder than `CLOUD_K`, and no warmer one rains.
 CLOUD_K = 280.0

@@ -31,20 +31,20 @@ from hecore.algorithms.hydro_estimator.parameters import (
     RainCurve,
     Recalibration,
 )
-from hecore.algorithms.scampr.estimate import blending_weight
-from hecore.algorithms.scampr.parameters import WHOLE_AREA
-from hecore.atmosphere.nwp import ORIGIN
 from hecore.atmosphere.terrain import global_terrain
-from hecore.errors import InputError
-from hecore.geometry.grids import FixedGrid
 from hecore.parallel import in_strips, kernel
 from hecore.quality import Quality
+from hecore.retrieval.adjustments import orography
 from hecore.retrieval.adjustments.warm_tops import shifts_by_surroundings_k
 from hecore.retrieval.lags import lagged, step_minutes
 from hecore.retrieval.observation import Observation
-from hecore.retrieval.screening import CLIMATOLOGY
+from hecore.retrieval.regions import WHOLE_AREA, blending_weight, checked_places
 
-# A recalibration's rates. Rows of a sample and pixels of an image go through the same code.
+_NEUTRAL = "neutral in this calibration"
+_ROWS_AT_ONCE = 32
+# A factor's input at the chosen pixels of a strip.
+_Reader = Callable[[slice, NDArray], NDArray]
+_Estimate = Callable[[Observation, HydroEstimatorParameters], NDArray]
 
 
 class Packed(NamedTuple):
@@ -57,6 +57,131 @@ class Packed(NamedTuple):
     k_per_z: NDArray
     starts: NDArray
     knots: NDArray
+
+
+def estimate(
+    observation: Observation, parameters: HydroEstimatorParameters, fitted: Recalibration, unfitted: _Estimate
+) -> NDArray:
+    """Rain in mm/h. It flags the pixels whose curve is borrowed, and those that lack a fitted step's input."""
+    tb_k, curves = observation.window_k, packed(fitted)
+    lowering_k = _lowering_k(observation, parameters, fitted)
+    readers = _readers(observation, fitted)
+    lacks = _flags_for_lacking(observation, fitted)
+    if fitted.keeps_pattern:
+        tb_k = equivalent_k(_pattern_mm_h(observation, parameters, unfitted))
+    is_cloud, rate_mm_h = tb_k < CLOUD_K, np.empty(tb_k.shape, np.float32)
+
+    def fill(tile: slice) -> None:
+        top_k = tb_k[tile] if lowering_k is None else tb_k[tile] - fitted.lowering_share * lowering_k[tile]
+        top_k = np.where(is_cloud[tile], top_k, np.float32(np.inf))
+        if fitted.uses_z and fitted.radius_km:
+            z = z_of_strip(observation, is_cloud, tile, top_k < curves.warmest_k.max(), fitted.radius_km)
+        else:
+            z = np.zeros(top_k.shape, np.float32)
+        for first in range(0, len(z), _ROWS_AT_ONCE):
+            part = slice(first, min(first + _ROWS_AT_ONCE, len(z)))
+            strip = slice(tile.start + part.start, tile.start + part.stop)
+            is_known, rates, quality = ~np.isnan(tb_k[strip]), rate_mm_h[strip], observation.quality[strip]
+            rates[:] = np.nan
+            tops = top_k[part][is_known], z[part][is_known]
+            rates[is_known], borrows = _by_place(observation, strip, is_known, tops, fitted, curves)
+            quality[is_known] |= borrows * np.uint8(Quality.DEFAULT_CALIBRATION) | lacks
+            if readers and (rains := rates > 0).any():
+                inputs = {name: read(strip, rains) for name, read in readers.items()}
+                rates[rains] = adjusted_mm_h(rates[rains], inputs, fitted)
+                for name, values in inputs.items():
+                    quality[rains] |= np.isnan(values) * _flag_for(name)
+
+    in_strips(fill, len(tb_k), TILE_ROWS)
+    observation.notes["regions"] = (
+        "boxes" if observation.has_places and len(fitted.curves) > 1 else "whole area"
+    )
+    return rate_mm_h
+
+
+def _pattern_mm_h(
+    observation: Observation, parameters: HydroEstimatorParameters, unfitted: _Estimate
+) -> NDArray:
+    """Its adjustments are recorded with the fit's own."""
+    apart = replace(observation, applied=[], left_out={})
+    rate_mm_h = unfitted(apart, parameters)
+    observation.applied[:] = dict.fromkeys(observation.applied + apart.applied)
+    left_out = observation.left_out | apart.left_out
+    observation.left_out = {
+        name: reason for name, reason in left_out.items() if name not in observation.applied
+    }
+    return rate_mm_h
+
+
+def _by_place(
+    observation: Observation,
+    strip: slice,
+    chosen: NDArray,
+    tops: tuple[NDArray, NDArray],
+    fitted: Recalibration,
+    curves: Packed,
+) -> tuple[NDArray, NDArray]:
+    """The rates before any factor, and whether each is borrowed."""
+    if not observation.has_places or len(fitted.curves) == 1:
+        return curve_rates_mm_h(*tops, fitted.whole_area), np.array(
+            observation.has_places or len(fitted.curves) > 1
+        )
+    return blended_rates_mm_h(*tops, checked_places(observation, strip, chosen), curves)
+
+
+def _lowering_k(
+    observation: Observation, parameters: HydroEstimatorParameters, fitted: Recalibration
+) -> NDArray | None:
+    if fitted.lowering_share and "t_el" in observation.scene.variables and "el" not in observation.without:
+        return lowering_k(observation, parameters)
+    observation.applies("el", needs=("t_el",), obstacle=None if fitted.lowering_share else _NEUTRAL)
+    return None
+
+
+def _readers(observation: Observation, fitted: Recalibration) -> dict[str, _Reader]:
+    """For the factors that act. The climatology is no measurement, and a fit never saw it."""
+    factors, readers = fitted.factors, dict[str, _Reader]()
+
+    def neutral(name: str) -> str | None:
+        return None if name in factors else _NEUTRAL
+
+    if observation.applies("orography", needs=upslope_needs(observation), obstacle=neutral(UPSLOPE)):
+        readers[UPSLOPE] = partial(upslope_m_s, observation)
+        is_given = not upslope_needs(observation)
+        observation.notes["terrain"] = "given" if is_given else (observation.terrain or global_terrain()).name
+    for name in (PW, RH):
+        if observation.applies(
+            name, obstacle=neutral(name) or (None if observation.is_measured(name) else f"no {name}")
+        ):
+            readers[name] = partial(observation.at, name)
+    wanted = WARMING in factors and "growth" not in observation.without
+    warming = warming_k_h(observation, fitted.step_minutes) if wanted else None
+    observation.applies(
+        "growth", obstacle=neutral(WARMING) or ("no earlier scan" if warming is None else None)
+    )
+    if warming is not None:
+        readers[WARMING] = lambda strip, chosen: warming[strip][chosen]
+    return readers
+
+
+def _flags_for_lacking(observation: Observation, fitted: Recalibration) -> np.uint8:
+    """Of the steps that were fitted and are switched on, but have no input in this scene."""
+    switches = {PW: "pw", RH: "rh", UPSLOPE: "orography", WARMING: "growth"}
+    steps = {name: switches[name] for name in fitted.factors} | (
+        {"el": "el"} if fitted.lowering_share else {}
+    )
+    flags = np.uint8(0)
+    for name, switch in steps.items():
+        if switch not in observation.applied and switch not in observation.without:
+            flags |= _flag_for(name)
+    return flags
+
+
+def _flag_for(lacking: str) -> np.uint8:
+    return np.uint8(Quality.FEWER_INPUTS if lacking == WARMING else Quality.NO_FRESH_GFS)
+
+
+# A recalibration's rates. Rows of a sample and pixels of an image go through the same code.
 
 
 def packed(fitted: Recalibration) -> Packed:
@@ -174,164 +299,43 @@ _NO_DISC = -1
 
 
 def z_of_strip(
-    seen: Observation, is_cloud: NDArray, strip: slice, wanted: NDArray, radius_km: int
+    observation: Observation, is_cloud: NDArray, strip: slice, wanted: NDArray, radius_km: int
 ) -> NDArray:
     """Z at a strip's wanted cloud pixels, held within its range. Any other has the lowest."""
     wanted = wanted & is_cloud[strip]
     if not wanted.any():
         return np.full(wanted.shape, LOWEST_Z, np.float32)
-    radius = np.int16(pixels(radius_km / PAPER_PIXEL_KM, seen.pixel_km))
+    radius = np.int16(pixels(radius_km / PAPER_PIXEL_KM, observation.pixel_km))
     radii = np.where(wanted, radius, np.int16(_NO_DISC))
-    z, _ = z_scores(seen.window_k, is_cloud, strip.start, radii, _NO_DISC)
+    z, _ = z_scores(observation.window_k, is_cloud, strip.start, radii, _NO_DISC)
     z[~wanted] = LOWEST_Z
     return np.clip(z, LOWEST_Z, HIGHEST_Z, out=z)
 
 
-def lowering_k(seen: Observation, parameters: HydroEstimatorParameters) -> NDArray:
+def lowering_k(observation: Observation, parameters: HydroEstimatorParameters) -> NDArray:
     """What the warm-top rule takes off each top, with its own constants."""
-    half_width = int(pixels(parameters.search_half_width, seen.pixel_km))
-    return shifts_by_surroundings_k(seen, coldest_nearby_k(seen.window_k, half_width), parameters.adjustments)
+    half_width = int(pixels(parameters.search_half_width, observation.pixel_km))
+    return shifts_by_surroundings_k(
+        observation, coldest_nearby_k(observation.window_k, half_width), parameters.adjustments
+    )
 
 
-def upslope_needs(seen: Observation) -> tuple[str, ...]:
-    return () if "upslope" in seen.scene.variables else ("u850", "v850", "lat", "lon")
+def upslope_needs(observation: Observation) -> tuple[str, ...]:
+    return () if "upslope" in observation.scene.variables else ("u850", "v850", "lat", "lon")
 
 
-def upslope_m_s(seen: Observation, strip: slice, chosen: NDArray) -> NDArray:
+def upslope_m_s(observation: Observation, strip: slice, chosen: NDArray) -> NDArray:
     """The scene's own, or else the 850 hPa wind up the terrain."""
-    if not upslope_needs(seen):
-        return seen.at("upslope", strip, chosen)
-    east, north = (seen.terrain or global_terrain()).slopes(*seen.places_at(strip, chosen))
-    return seen.at("u850", strip, chosen) * east + seen.at("v850", strip, chosen) * north
+    if not upslope_needs(observation):
+        return observation.at("upslope", strip, chosen)
+    return orography.upslope_m_s(observation, observation.terrain or global_terrain(), strip, chosen)
 
 
-def warming_k_h(seen: Observation, over_minutes: float | None = None) -> NDArray | None:
+def warming_k_h(observation: Observation, over_minutes: float | None = None) -> NDArray | None:
     """The change of T that follows the cloud's motion: negative where it grows. None without the earlier scan."""
-    minutes = over_minutes or step_minutes(seen)
-    if not minutes or (earlier_k := lagged(seen, "window", 1, step_minutes=minutes)) is None:
+    minutes = over_minutes or step_minutes(observation)
+    if not minutes or (earlier_k := lagged(observation, "window", 1, step_minutes=minutes)) is None:
         return None
-    change_k = np.subtract(seen.window_k, earlier_k, dtype=np.float32)
+    change_k = np.subtract(observation.window_k, earlier_k, dtype=np.float32)
     change_k *= np.float32(60 / minutes)
     return change_k
-
-
-_NEUTRAL = "neutral in this calibration"
-_ROWS_AT_ONCE = 32
-# A factor's input at the chosen pixels of a strip.
-_Reader = Callable[[slice, NDArray], NDArray]
-_Estimate = Callable[[Observation, HydroEstimatorParameters], NDArray]
-
-
-def estimate(
-    seen: Observation, parameters: HydroEstimatorParameters, fitted: Recalibration, unfitted: _Estimate
-) -> NDArray:
-    """Rain in mm/h. It flags the pixels whose curve is borrowed, and those that lack a fitted step's input."""
-    tb_k, curves = seen.window_k, packed(fitted)
-    lowering_k = _lowering_k(seen, parameters, fitted)
-    readers = _readers(seen, fitted)
-    lacks = _flags_for_lacking(seen, fitted)
-    if fitted.keeps_pattern:
-        tb_k = equivalent_k(_pattern_mm_h(seen, parameters, unfitted))
-    is_cloud, rate_mm_h = tb_k < CLOUD_K, np.empty(tb_k.shape, np.float32)
-
-    def fill(tile: slice) -> None:
-        top_k = tb_k[tile] if lowering_k is None else tb_k[tile] - fitted.lowering_share * lowering_k[tile]
-        top_k = np.where(is_cloud[tile], top_k, np.float32(np.inf))
-        if fitted.uses_z and fitted.radius_km:
-            z = z_of_strip(seen, is_cloud, tile, top_k < curves.warmest_k.max(), fitted.radius_km)
-        else:
-            z = np.zeros(top_k.shape, np.float32)
-        for first in range(0, len(z), _ROWS_AT_ONCE):
-            part = slice(first, min(first + _ROWS_AT_ONCE, len(z)))
-            strip = slice(tile.start + part.start, tile.start + part.stop)
-            is_seen, rates, quality = ~np.isnan(tb_k[strip]), rate_mm_h[strip], seen.quality[strip]
-            rates[:] = np.nan
-            tops = top_k[part][is_seen], z[part][is_seen]
-            rates[is_seen], borrows = _by_place(seen, strip, is_seen, tops, fitted, curves)
-            quality[is_seen] |= borrows * np.uint8(Quality.DEFAULT_CALIBRATION) | lacks
-            if readers and (rains := rates > 0).any():
-                inputs = {name: read(strip, rains) for name, read in readers.items()}
-                rates[rains] = adjusted_mm_h(rates[rains], inputs, fitted)
-                for name, values in inputs.items():
-                    quality[rains] |= np.isnan(values) * _flag_for(name)
-
-    in_strips(fill, len(tb_k), TILE_ROWS)
-    seen.notes["regions"] = "boxes" if seen.has_places and len(fitted.curves) > 1 else "whole area"
-    return rate_mm_h
-
-
-def _pattern_mm_h(seen: Observation, parameters: HydroEstimatorParameters, unfitted: _Estimate) -> NDArray:
-    """Its adjustments are recorded with the fit's own."""
-    apart = replace(seen, applied=[], left_out={})
-    rate_mm_h = unfitted(apart, parameters)
-    seen.applied[:] = dict.fromkeys(seen.applied + apart.applied)
-    left_out = seen.left_out | apart.left_out
-    seen.left_out = {name: reason for name, reason in left_out.items() if name not in seen.applied}
-    return rate_mm_h
-
-
-def _by_place(
-    seen: Observation,
-    strip: slice,
-    chosen: NDArray,
-    tops: tuple[NDArray, NDArray],
-    fitted: Recalibration,
-    curves: Packed,
-) -> tuple[NDArray, NDArray]:
-    """The rates before any factor, and whether each is borrowed."""
-    if not seen.has_places or len(fitted.curves) == 1:
-        return curve_rates_mm_h(*tops, fitted.whole_area), np.array(seen.has_places or len(fitted.curves) > 1)
-    places = seen.places_at(strip, chosen)
-    if not isinstance(seen.grid, FixedGrid) and (np.abs(places[0]) > 90).any():
-        raise InputError("lat runs past ±90°: are lat and lon swapped?")
-    return blended_rates_mm_h(*tops, places, curves)
-
-
-def _lowering_k(
-    seen: Observation, parameters: HydroEstimatorParameters, fitted: Recalibration
-) -> NDArray | None:
-    if fitted.lowering_share and "t_el" in seen.scene.variables and "el" not in seen.without:
-        return lowering_k(seen, parameters)
-    seen.applies("el", needs=("t_el",), obstacle=None if fitted.lowering_share else _NEUTRAL)
-    return None
-
-
-def _readers(seen: Observation, fitted: Recalibration) -> dict[str, _Reader]:
-    """For the factors that act. The climatology is no measurement, and a fit never saw it."""
-    factors, readers = fitted.factors, dict[str, _Reader]()
-
-    def neutral(name: str) -> str | None:
-        return None if name in factors else _NEUTRAL
-
-    if seen.applies("orography", needs=upslope_needs(seen), obstacle=neutral(UPSLOPE)):
-        readers[UPSLOPE] = partial(upslope_m_s, seen)
-        is_given = not upslope_needs(seen)
-        seen.notes["terrain"] = "given" if is_given else (seen.terrain or global_terrain()).name
-    for name in (PW, RH):
-        variable = seen.scene.variables.get(name)
-        is_measured = variable is not None and variable.attrs.get(ORIGIN) != CLIMATOLOGY
-        if seen.applies(name, obstacle=neutral(name) or (None if is_measured else f"no {name}")):
-            readers[name] = partial(seen.at, name)
-    wanted = WARMING in factors and "growth" not in seen.without
-    warming = warming_k_h(seen, fitted.step_minutes) if wanted else None
-    seen.applies("growth", obstacle=neutral(WARMING) or ("no earlier scan" if warming is None else None))
-    if warming is not None:
-        readers[WARMING] = lambda strip, chosen: warming[strip][chosen]
-    return readers
-
-
-def _flags_for_lacking(seen: Observation, fitted: Recalibration) -> np.uint8:
-    """Of the steps that were fitted and are switched on, but have no input in this scene."""
-    switches = {PW: "pw", RH: "rh", UPSLOPE: "orography", WARMING: "growth"}
-    steps = {name: switches[name] for name in fitted.factors} | (
-        {"el": "el"} if fitted.lowering_share else {}
-    )
-    flags = np.uint8(0)
-    for name, switch in steps.items():
-        if switch not in seen.applied and switch not in seen.without:
-            flags |= _flag_for(name)
-    return flags
-
-
-def _flag_for(lacking: str) -> np.uint8:
-    return np.uint8(Quality.FEWER_INPUTS if lacking == WARMING else Quality.NO_FRESH_GFS)

@@ -1,6 +1,7 @@
 """The recalibration's training sample: its columns, the rows that are kept, and the rates for them."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +30,13 @@ from hecore.algorithms.hydro_estimator.recalibrated import (
 )
 from hecore.calibration.method import column
 from hecore.calibration.sample import joined
+from hecore.calibration.sampling import newest
 from hecore.formats.image import WINDOW_BANDS
-from hecore.parallel import in_strips
 from hecore.retrieval.adjustments.imagery import GROUND_K
 from hecore.retrieval.adjustments.parameters import AdjustmentParameters
 from hecore.retrieval.adjustments.warm_tops import warm_top_shift_k
 from hecore.retrieval.lags import step_minutes
 from hecore.retrieval.observation import Observation
-
-# The recalibration's columns of a sample: how they are made from a scene, and read from a table.
 
 UNFITTED, LOWERING, STEP = "he_unfitted", "he_lowering", "he_step_minutes"
 
@@ -46,24 +45,38 @@ def z_name(radius_km: int) -> str:
     return f"he_z_{radius_km}km"
 
 
-def columns(seen: Observation, parameters: HydroEstimatorParameters) -> Iterator[tuple[str, NDArray]]:
+def columns(observation: Observation, parameters: HydroEstimatorParameters) -> Iterator[tuple[str, NDArray]]:
     """An adjustment that is switched off, or lacks its input, has no column."""
-    variables, is_cloud = seen.scene.variables, seen.window_k < CLOUD_K
+    variables, is_cloud = observation.scene.variables, observation.window_k < CLOUD_K
     # The guard's stand-in for ground would warm the mean of every footprint that it touches.
-    measured_k = np.fmax(seen.rows_of(seen.band, slice(None)), np.float32(CLOUD_K))
-    yield seen.band, np.where(seen.window_k == GROUND_K, measured_k, seen.window_k)
+    measured_k = np.fmax(observation.rows_of(observation.band, slice(None)), np.float32(CLOUD_K))
+    yield observation.band, np.where(observation.window_k == GROUND_K, measured_k, observation.window_k)
     # The rival's rate is matched as it is: a mean of its Z-scores over a footprint would not give it back.
-    yield UNFITTED, estimate(seen, parameters.with_changes(fitted=None))
+    yield UNFITTED, estimate(observation, parameters.with_changes(fitted=None))
     for radius_km in RADII_KM:
-        yield z_name(radius_km), _z(seen, is_cloud, radius_km)
+        yield (
+            z_name(radius_km),
+            observation.image_of(partial(_z, observation, is_cloud, radius_km), TILE_ROWS),
+        )
     if "t_el" in variables:
-        is_off = "el" in seen.without
-        yield LOWERING, 0 * seen.window_k if is_off else recalibrated.lowering_k(seen, parameters)
-    if "orography" not in seen.without and set(recalibrated.upslope_needs(seen)) <= variables.keys():
-        yield UPSLOPE, _upslope_m_s(seen)
-    if "growth" not in seen.without and (warming := recalibrated.warming_k_h(seen)) is not None:
+        is_off = "el" in observation.without
+        yield (
+            LOWERING,
+            0 * observation.window_k if is_off else recalibrated.lowering_k(observation, parameters),
+        )
+    if (
+        "orography" not in observation.without
+        and set(recalibrated.upslope_needs(observation)) <= variables.keys()
+    ):
+        yield (
+            UPSLOPE,
+            observation.image_of(
+                partial(observation.where_known, partial(recalibrated.upslope_m_s, observation))
+            ),
+        )
+    if "growth" not in observation.without and (warming := recalibrated.warming_k_h(observation)) is not None:
         yield WARMING, warming
-        yield STEP, np.broadcast_to(np.float32(step_minutes(seen)), warming.shape)
+        yield STEP, np.broadcast_to(np.float32(step_minutes(observation)), warming.shape)
 
 
 def window_k(sample: pd.DataFrame) -> NDArray:
@@ -94,26 +107,10 @@ def factor_input(sample: pd.DataFrame, name: str) -> NDArray:
     return column(sample, name, "upslope") if name == UPSLOPE else column(sample, name)
 
 
-def _z(seen: Observation, is_cloud: NDArray, radius_km: int) -> NDArray:
-    z = np.empty(is_cloud.shape, np.float32)
-
-    def fill(strip: slice) -> None:
-        z[strip] = recalibrated.z_of_strip(seen, is_cloud, strip, is_cloud[strip], radius_km)
-        z[strip][np.isnan(seen.window_k[strip])] = np.nan
-
-    in_strips(fill, len(z), TILE_ROWS)
+def _z(observation: Observation, is_cloud: NDArray, radius_km: int, strip: slice) -> NDArray:
+    z = recalibrated.z_of_strip(observation, is_cloud, strip, is_cloud[strip], radius_km)
+    z[np.isnan(observation.window_k[strip])] = np.nan
     return z
-
-
-def _upslope_m_s(seen: Observation) -> NDArray:
-    w_m_s = np.full(seen.window_k.shape, np.nan, np.float32)
-
-    def fill(strip: slice) -> None:
-        is_seen = ~np.isnan(seen.window_k[strip])
-        w_m_s[strip][is_seen] = recalibrated.upslope_m_s(seen, strip, is_seen)
-
-    in_strips(fill, len(w_m_s))
-    return w_m_s
 
 
 # A draw from the last month's matches that is blind to rain, made from a stream in bounded memory.
@@ -134,39 +131,29 @@ class _Block(NamedTuple):
         return self if kept.all() else _Block(self.rows[kept], self.box[kept], self.lot[kept])
 
 
-def keep(
+def training_sample(
     pieces: Iterable[pd.DataFrame], parameters: HydroEstimatorParameters, most_rows: int = MOST_ROWS
 ) -> pd.DataFrame:
-    """About `most_rows`. The fullest boxes are thinned first, and within a box every row has the same chance.
-
-    The cap on age waits until the younger rows hold enough heavy rain: a few cases months apart are all used.
-    """
+    """About `most_rows`. The fullest boxes are thinned first, and within a box every row has the same chance."""
     lots, blocks = np.random.default_rng(0), list[_Block]()
-    offered, newest, heavy, held = np.zeros(BOXES.rows * BOXES.cols + 1), pd.NaT, 0, 0
-    for piece in pieces:
-        if piece.empty:
-            continue
-        latest = piece["time"].max()
-        newest = latest if pd.isna(newest) else newest
-        if heavy >= _HEAVY_ENOUGH and pd.notna(latest) and newest - latest > _MOST_AGE:
-            break
-        heavy += int((piece["reference"] > _HEAVY_MM_H).sum())
+    counts, held = np.zeros(BOXES.rows * BOXES.cols + 1), 0
+    for piece in newest(pieces, _MOST_AGE, lambda mm_h: mm_h > _HEAVY_MM_H, _HEAVY_ENOUGH):
         box = BOXES.numbers(column(piece, "lat"), column(piece, "lon")) + 1
-        offered += np.bincount(box, minlength=offered.size)
-        chances = _chances(offered, most_rows)
+        counts += np.bincount(box, minlength=counts.size)
+        chances = _chances(counts, most_rows)
         blocks.append(_Block(piece, box, lots.random(len(piece), np.float32)).drawn(chances))
         if (held := held + len(blocks[-1].box)) > 1.5 * most_rows:
             blocks = [block.drawn(chances) for block in blocks]
             held = sum(len(block.box) for block in blocks)
-    chances = _chances(offered, most_rows)
+    chances = _chances(counts, most_rows)
     return joined(block.drawn(chances).rows for block in blocks)
 
 
-def _chances(offered: NDArray, most_rows: int) -> NDArray:
-    """They only fall as more is offered, so a row that was dropped is never wanted later."""
-    caps = np.unique(np.append(offered, 0))
-    cap = np.interp(most_rows, np.minimum(offered, caps[:, None]).sum(axis=1), caps)
-    return cap / np.maximum(offered, 1)
+def _chances(counts: NDArray, most_rows: int) -> NDArray:
+    """They only fall as more rows come, so a row that was dropped is never wanted later."""
+    caps = np.unique(np.append(counts, 0))
+    cap = np.interp(most_rows, np.minimum(counts, caps[:, None]).sum(axis=1), caps)
+    return cap / np.maximum(counts, 1)
 
 
 # The Hydro-Estimator's rates on the rows of a sample.

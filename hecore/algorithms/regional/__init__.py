@@ -13,5 +13,5 @@ ALGORITHM = Algorithm(
     other_bands=parameters.OTHER_BANDS,
     needs_calibration=True,
     needs_pw=lambda _: False,
-    method_path=f"{__name__}.method:METHOD",
+    method_path=f"{__name__}.fit:METHOD",
 )

@@ -1,6 +1,6 @@
-"""The regional retrieval on an image, with a calibration."""
+"""The regional retrieval on an image, and on a sample's rows, with a calibration."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -13,7 +13,6 @@ from hecore.algorithms.regional.parameters import (
     MOST_MM_H,
     PREFIX,
     SPLIT_WINDOW,
-    UNITS,
     UPSLOPES,
     WINDOW,
     Boundary,
@@ -28,12 +27,48 @@ from hecore.algorithms.regional.parameters import (
     predictors_of,
 )
 from hecore.atmosphere.nwp import ORIGIN
-from hecore.atmosphere.terrain import Terrain, global_terrain
+from hecore.atmosphere.terrain import global_terrain
 from hecore.parallel import in_strips
 from hecore.quality import CAUTION, FLATTENS_HEAVY_RAIN, Quality
 from hecore.retrieval import daylight
+from hecore.retrieval.adjustments.orography import upslope_m_s
 from hecore.retrieval.observation import Observation, other_band_k
-from hecore.retrieval.screening import CLIMATOLOGY
+
+
+def estimate(observation: Observation, parameters: RegionalParameters) -> NDArray:
+    """Rain in mm/h. It flags the pixels that lack a predictor."""
+    makers = makers_of(observation, parameters.predictors, parameters.window_band)
+    rate_mm_h = np.empty(observation.window_k.shape, np.float32)
+
+    def fill(strip: slice) -> None:
+        columns = {name: np.asarray(make(strip), np.float32).ravel() for name, make in makers.items()}
+        rates, fell_back = (each.reshape(rate_mm_h[strip].shape) for each in rates_of(columns, parameters))
+        rate_mm_h[strip] = rates
+        observation.quality[strip] |= fell_back * np.uint8(Quality.FEWER_INPUTS)
+
+    in_strips(fill, len(rate_mm_h))
+    observation.notes[CAUTION] = FLATTENS_HEAVY_RAIN
+    observation.notes["predictors"] = ",".join(best := _best_predictors(parameters))
+    sources = {WINDOW: parameters.window_band, SPLIT_WINDOW: "C15"}
+    needed = dict.fromkeys(sources.get(name, name) for name in best)
+    if missing := [name for name in needed if not {name, PREFIX + name} & makers.keys()]:
+        observation.notes["missing_predictors"] = ",".join(missing)
+    return rate_mm_h
+
+
+def _best_predictors(parameters: RegionalParameters) -> list[str]:
+    """Those of the best fits by day and by night, without the fallbacks'."""
+    names: list[str] = []
+    for fits in (parameters.detectors, parameters.laws):
+        names += fits[0].predictors
+        names += next(fit.predictors for fit in fits if not need_daylight(fit.predictors))
+    return list(dict.fromkeys(names))
+
+
+def reach_km(parameters: RegionalParameters) -> float:
+    """No pixel's rate depends on another's."""
+    return 0.0
+
 
 # Rates from rows of predictors: the same arithmetic for a scene's pixels and for a sample's matches.
 
@@ -48,14 +83,14 @@ def rates_of(columns: Columns, parameters: RegionalParameters) -> tuple[NDArray,
     rows = predictors_of(columns, parameters.predictors, parameters.window_band)
     window_k = rows[WINDOW]
     is_night = day_shares(columns, len(window_k)) < 0.5
-    is_seen = ~np.isnan(window_k)
-    is_cloud = is_seen & ~is_ground(columns, window_k, parameters)
+    is_known = ~np.isnan(window_k)
+    is_cloud = is_known & ~is_ground(columns, window_k, parameters)
     factor, fell_back = by_first_fit(parameters.detectors, _factor, rows, is_cloud, is_night)
     rate_mm_h, law_fell_back = by_first_fit(parameters.laws, law_mm_h, rows, factor > 0, is_night)
     rate_mm_h = np.minimum(factor * rate_mm_h, np.float32(MOST_MM_H))
-    rate_mm_h[~is_seen] = np.nan
+    rate_mm_h[~is_known] = np.nan
     stood_in = np.isnan(columns.get(parameters.window_band, np.nan))
-    return rate_mm_h, is_seen & (fell_back | law_fell_back | stood_in)
+    return rate_mm_h, is_known & (fell_back | law_fell_back | stood_in)
 
 
 def is_ground(columns: Columns, window_k: NDArray, parameters: RegionalParameters) -> NDArray:
@@ -145,117 +180,68 @@ Makers = dict[str, Callable[[slice], NDArray]]
 _SWITCHES = {"rh": "rh", "t_el": "el"}
 
 
-def columns(seen: Observation, parameters: RegionalParameters) -> Iterator[tuple[str, NDArray]]:
-    """Every candidate's, one image at a time. What the scene cannot supply has none."""
-    for name, make in makers_of(seen, UNITS, parameters.window_band).items():
-        image = np.empty(seen.window_k.shape, np.float32)
-        in_strips(partial(_fill, image, make), len(image), 128)
-        yield name, image
-
-
-def makers_of(seen: Observation, predictors: Collection[str], band: str) -> Makers:
+def makers_of(observation: Observation, predictors: Collection[str], band: str) -> Makers:
     """For each column that these predictors need and the scene can supply, what makes a strip of it."""
-    held = seen.scene.variables
-    bands = {*predictors, *(["C15"] if SPLIT_WINDOW in predictors else [])} & set(seen.other_bands)
-    if band != seen.band and band in held and held[band].dims == held[seen.band].dims:
+    held = observation.scene.variables
+    bands = {*predictors, *(["C15"] if SPLIT_WINDOW in predictors else [])} & set(observation.other_bands)
+    if band != observation.band and band in held and held[band].dims == held[observation.band].dims:
         bands.add(band)
-    makers: Makers = {seen.band: seen.window_k.__getitem__}
-    makers |= {each: partial(other_band_k, seen, each) for each in sorted(bands)}
+    makers: Makers = {observation.band: observation.window_k.__getitem__}
+    makers |= {each: partial(other_band_k, observation, each) for each in sorted(bands)}
     for name in ("pw", "rh", "t_el"):
-        is_measured = name in held and held[name].attrs.get(ORIGIN) != CLIMATOLOGY
-        if name in predictors and is_measured and (name not in _SWITCHES or seen.applies(_SWITCHES[name])):
-            makers[name] = partial(seen.rows_of, name)
+        if (
+            name in predictors
+            and observation.is_measured(name)
+            and (name not in _SWITCHES or observation.applies(_SWITCHES[name]))
+        ):
+            makers[name] = partial(observation.rows_of, name)
     if "stability" in predictors and "stability" in held:
-        makers[f"{PREFIX}stability"] = _given(seen, "stability")
+        makers[f"{PREFIX}stability"] = _given(observation, "stability")
     if "t_surface" in held:
-        ground = np.broadcast_to(False, seen.window_k.shape) if seen.is_ground is None else seen.is_ground
-        makers |= {"t_surface": partial(seen.rows_of, "t_surface"), CLEAR: ground.__getitem__}
-    return makers | _upslopes(seen, predictors) | _daylight(seen, predictors)
+        ground = (
+            np.broadcast_to(False, observation.window_k.shape)
+            if observation.is_ground is None
+            else observation.is_ground
+        )
+        makers |= {"t_surface": partial(observation.rows_of, "t_surface"), CLEAR: ground.__getitem__}
+    return makers | _upslopes(observation, predictors) | _daylight(observation, predictors)
 
 
-def _fill(image: NDArray, make: Callable[[slice], NDArray], strip: slice) -> None:
-    image[strip] = make(strip)
-
-
-def _given(seen: Observation, name: str) -> Callable[[slice], NDArray]:
-    if ORIGIN not in (variable := seen.scene.variables[name]).attrs:
+def _given(observation: Observation, name: str) -> Callable[[slice], NDArray]:
+    if ORIGIN not in (variable := observation.scene.variables[name]).attrs:
         check_units(name, np.atleast_1d(variable.values))
-    return partial(seen.rows_of, name)
+    return partial(observation.rows_of, name)
 
 
-def _upslopes(seen: Observation, predictors: Collection[str]) -> Makers:
-    held = seen.scene.variables
+def _upslopes(observation: Observation, predictors: Collection[str]) -> Makers:
+    held = observation.scene.variables
     wanted = [name for name in ("upslope", *UPSLOPES) if name in predictors]
     is_given = "upslope" in wanted and "upslope" in held
     derived = {
         name: (hpa, km)
         for name, (hpa, km) in UPSLOPES.items()
-        if name in wanted and seen.has_places and f"u{hpa}" in held and f"v{hpa}" in held
+        if name in wanted and observation.has_places and f"u{hpa}" in held and f"v{hpa}" in held
     }
-    if not wanted or not seen.applies(
+    if not wanted or not observation.applies(
         "orography", obstacle=None if is_given or derived else "no wind or place"
     ):
         return {}
-    makers = {f"{PREFIX}upslope": _given(seen, "upslope")} if is_given else {}
+    makers = {f"{PREFIX}upslope": _given(observation, "upslope")} if is_given else {}
     for name, (hpa, km) in derived.items():
-        terrain = seen.terrain or global_terrain()
-        makers[PREFIX + name] = partial(_upslope_m_s, seen, hpa, terrain.smoothed(km))
-        seen.notes["terrain"] = terrain.name
+        terrain = observation.terrain or global_terrain()
+        lifted = partial(upslope_m_s, observation, terrain.smoothed(km), level_hpa=hpa)
+        makers[PREFIX + name] = partial(observation.where_known, lifted)
+        observation.notes["terrain"] = terrain.name
     return makers
 
 
-def _upslope_m_s(seen: Observation, level_hpa: int, terrain: Terrain, strip: slice) -> NDArray:
-    is_seen = ~np.isnan(seen.window_k[strip])
-    east, north = terrain.slopes(*seen.places_at(strip, is_seen))
-    w_m_s = np.full(is_seen.shape, np.nan, np.float32)
-    u_m_s, v_m_s = (seen.at(f"{part}{level_hpa}", strip, is_seen) for part in "uv")
-    w_m_s[is_seen] = u_m_s * east + v_m_s * north
-    return w_m_s
-
-
-def _daylight(seen: Observation, predictors: Collection[str]) -> Makers:
+def _daylight(observation: Observation, predictors: Collection[str]) -> Makers:
     if not need_daylight(predictors):
         return {}
     images = {
-        PREFIX + name: make(seen)
+        PREFIX + name: make(observation)
         for name, make in (("reflectance", daylight.reflectance), ("albedo", daylight.albedo))
         if name in predictors
     }
-    if (cosines := daylight.sun_cosines(seen)) is not None:
-        images[DAY] = np.where(np.isnan(cosines), np.float32(np.nan), daylight.is_day(seen))
+    images[DAY] = daylight.day_or_night(observation)
     return {name: image.__getitem__ for name, image in images.items() if image is not None}
-
-
-def estimate(seen: Observation, parameters: RegionalParameters) -> NDArray:
-    """Rain in mm/h. It flags the pixels that lack a predictor."""
-    makers = makers_of(seen, parameters.predictors, parameters.window_band)
-    rate_mm_h = np.empty(seen.window_k.shape, np.float32)
-
-    def fill(strip: slice) -> None:
-        columns = {name: np.asarray(make(strip), np.float32).ravel() for name, make in makers.items()}
-        rates, fell_back = (each.reshape(rate_mm_h[strip].shape) for each in rates_of(columns, parameters))
-        rate_mm_h[strip] = rates
-        seen.quality[strip] |= fell_back * np.uint8(Quality.FEWER_INPUTS)
-
-    in_strips(fill, len(rate_mm_h))
-    seen.notes[CAUTION] = FLATTENS_HEAVY_RAIN
-    seen.notes["predictors"] = ",".join(best := _best_predictors(parameters))
-    sources = {WINDOW: parameters.window_band, SPLIT_WINDOW: "C15"}
-    needed = dict.fromkeys(sources.get(name, name) for name in best)
-    if missing := [name for name in needed if not {name, PREFIX + name} & makers.keys()]:
-        seen.notes["missing_predictors"] = ",".join(missing)
-    return rate_mm_h
-
-
-def _best_predictors(parameters: RegionalParameters) -> list[str]:
-    """Those of the best fits by day and by night, without the fallbacks'."""
-    names: list[str] = []
-    for fits in (parameters.detectors, parameters.laws):
-        names += fits[0].predictors
-        names += next(fit.predictors for fit in fits if not need_daylight(fit.predictors))
-    return list(dict.fromkeys(names))
-
-
-def reach_km(parameters: RegionalParameters) -> float:
-    """No pixel's rate depends on another's."""
-    return 0.0

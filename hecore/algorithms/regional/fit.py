@@ -1,157 +1,50 @@
-"""Fit the regional retrieval to a sample, and give its rates for one."""
+"""Fit the regional retrieval to a sample: select predictors, fit on all rows, and keep the volume."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from hecore.algorithms.regional.diagnostics import draw, tables_of
 from hecore.algorithms.regional.estimate import (
     FREEZING_K,
     are_known,
     by_first_fit,
     law_mm_h,
-    rates_of,
     says_rain,
 )
-from hecore.algorithms.regional.fit_steps import fit_table, with_volume
+from hecore.algorithms.regional.fit_steps import with_volume
 from hecore.algorithms.regional.parameters import (
     DAYTIME,
     MOST_MM_H,
     WINDOW,
     WINDOW_BANDS,
     Detector,
-    ProbabilityTable,
     RateLaw,
     RegionalParameters,
     check_units,
     need_daylight,
     predictors_of,
 )
-from hecore.algorithms.regional.selection import Contest, Names, Task, Trial, detection_task, rate_task
-from hecore.algorithms.regional.training_sample import Matches
-from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Fit, numeric_columns, signed
+from hecore.algorithms.regional.selection import (
+    Choice,
+    CrossValidation,
+    Names,
+    Task,
+    Trial,
+    detection_task,
+    rate_task,
+)
+from hecore.algorithms.regional.training_sample import Matches, columns, predict, training_sample
+from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Fit, Method, numeric_columns
 from hecore.errors import InputError
-from hecore.retrieval.calibration import DiagnosticTable
-
-# What was tried and what was fitted, as tables for an operator.
-
-_HSS, _EXPLAINED = "HSS, left out", "deviance explained, left out"
-
-
-class Choice(NamedTuple):
-    """`rounds` holds each round's winner, and nothing if the choice was not kept."""
-
-    hours: str
-    contest: Contest
-    candidates: Names
-    rounds: list[Trial]
-
-
-def of_fit(
-    fitted: RegionalParameters,
-    where: Sequence[Choice],
-    how_hard: Sequence[Choice],
-    obstacles: Mapping[str, str],
-) -> tuple[DiagnosticTable, ...]:
-    tables = {
-        "Rain or no rain: each predictor alone": [row for each in where for row in _ranked(each)],
-        "Rain or no rain: predictors added": [row for each in where for row in _rounds(each, _HSS)],
-        "Rate: predictors added": [row for each in how_hard for row in _rounds(each, _EXPLAINED)],
-        "Rate: second predictors tried": [row for each in how_hard for row in _seconds(each)],
-        "Fits, of which a pixel takes the first that it can": [
-            *(
-                {"for": _hours(each), "fit": f"rain where {rule_in_words(each)}{_scaling(each)}"}
-                for each in fitted.detectors
-            ),
-            *({"for": _hours(each), "fit": f"mm/h = {law_in_words(each)}"} for each in fitted.laws),
-        ],
-        "Predictors skipped": [
-            {
-                "predictors": ", ".join(name for name in obstacles if obstacles[name] == cause),
-                "because": cause,
-            }
-            for cause in dict.fromkeys(obstacles.values())
-        ],
-    }
-    return tuple(
-        DiagnosticTable.model_validate({"title": title, "rows": rows})
-        for title, rows in tables.items()
-        if rows
-    )
-
-
-def rule_in_words(detector: Detector) -> str:
-    if isinstance(detector, ProbabilityTable):
-        return f"the probability by {', '.join(detector.predictors)} > {detector.threshold:.2f}"
-    terms = "".join(f"{signed(slope.per_unit)} × {slope.predictor}" for slope in detector.slopes)
-    return f"{detector.predictor} {'<' if detector.rains == 'below' else '>'} {detector.intercept:.5g}{terms}"
-
-
-def law_in_words(law: RateLaw) -> str:
-    x = f"({law.predictor}{signed(-law.origin)})" if law.origin else law.predictor
-    words = (
-        f"{law.volume_factor * law.rate_mm_h:.3g} × ({x} / {law.centre - law.origin:.4g})^{law.exponent:.3g}"
-    )
-    return f"{words}, corrected by {law.correction.predictor}" if law.correction else words
-
-
-def _scaling(detector: Detector) -> str:
-    return "" if round(detector.volume_factor, 2) == 1 else f", with rates × {detector.volume_factor:.2f}"
-
-
-def _hours(fit: Detector | RateLaw) -> str:
-    return "day" if need_daylight(fit.predictors) else "all hours"
-
-
-def _ranked(choice: Choice) -> list[dict[str, Any]]:
-    matches, rows = choice.contest.matches, list[dict[str, Any]]()
-    for name in choice.candidates:
-        known = matches.where(are_known(matches.rows, (name,)), (name,))
-        table = fit_table(known, (name,)) if 0 < known.rains.sum() < known.rains.size else None
-        rows.append(
-            {
-                "for": choice.hours,
-                "predictor": name,
-                _HSS: round(max(map(choice.contest.merit, choice.contest.trials((name,)))), 3),
-                "unbiased probability": round(table.threshold, 2) if table else None,
-            }
-        )
-    return sorted(rows, key=lambda row: -row[_HSS])
-
-
-def _rounds(choice: Choice, merit: str) -> Iterator[dict[str, Any]]:
-    for trial in choice.rounds:
-        score = round(choice.contest.merit(trial), 3)
-        yield {"for": choice.hours, "predictors": ", ".join(trial.names), "as": trial.form, merit: score}
-
-
-def _seconds(choice: Choice) -> Iterator[dict[str, Any]]:
-    """The change in the deviance explained, for each way of correcting the first predictor's law."""
-    for first in choice.rounds[:1]:
-        for name in (name for name in choice.candidates if name not in first.names):
-            row: dict[str, Any] = {"for": choice.hours, "predictor": name}
-            for trial in choice.contest.trials((*first.names, name)):
-                filled = trial._replace(
-                    left_out=np.where(np.isnan(trial.left_out), first.left_out, trial.left_out)
-                )
-                row[trial.form] = round(choice.contest.merit(filled) - choice.contest.merit(first), 3) + 0.0
-            yield row
-
 
 # All ours. Predictors are chosen on this many raining and dry rows, and then fitted on all.
 _SEARCHED_RAINING, _SEARCHED_DRY = 12_000, 24_000
 _LEAST_DRY = 100
 # Warm ground's margin stops this far short of all but this share of the raining tops.
 _LOST_TO_GROUND, _SPARE_K = 0.01, 2.0
-
-
-def predict(sample: pd.DataFrame, parameters: RegionalParameters) -> NDArray:
-    columns = numeric_columns(sample)
-    if not columns.keys() & set(WINDOW_BANDS):
-        return np.full(len(sample), np.nan, np.float32)
-    return rates_of(columns, parameters)[0]
 
 
 def fit(sample: pd.DataFrame, start: RegionalParameters) -> Fit:
@@ -172,16 +65,19 @@ def fit(sample: pd.DataFrame, start: RegionalParameters) -> Fit:
     laws = _with_volume(laws, detectors, matches)
     detectors = [_evened(each, laws, matches) for each in detectors]
     fitted = start.with_changes(detectors=detectors, laws=laws)
-    return Fit(fitted, of_fit(fitted, where, how_hard, obstacles))
+    return Fit(fitted, tables_of(fitted, where, how_hard, obstacles))
+
+
+METHOD = Method("regional", columns, training_sample, fit, predict, draw, usual_interval=timedelta(days=1))
 
 
 def _with_window_and_ground(sample: pd.DataFrame, start: RegionalParameters) -> RegionalParameters:
     """The window band that most rows have, and the widest margin for warm ground that spares the rain."""
-    columns = numeric_columns(sample)
-    band = max(WINDOW_BANDS, key=lambda each: np.isfinite(columns.get(each, np.nan)).sum())
-    window_k = predictors_of(columns, (), band)[WINDOW]
-    depth_k = columns.get("t_surface", np.nan) - window_k
-    margin_k, rains = start.warm_ground_within_k, (columns["reference"] >= RAINING_MM_H) & ~np.isnan(depth_k)
+    numbers = numeric_columns(sample)
+    band = max(WINDOW_BANDS, key=lambda each: np.isfinite(numbers.get(each, np.nan)).sum())
+    window_k = predictors_of(numbers, (), band)[WINDOW]
+    depth_k = numbers.get("t_surface", np.nan) - window_k
+    margin_k, rains = start.warm_ground_within_k, (numbers["reference"] >= RAINING_MM_H) & ~np.isnan(depth_k)
     if rains.sum() >= LEAST_RAINING:
         widest_k = start.adjustments.clear_within_k
         warm_k = np.where(window_k < FREEZING_K, widest_k, depth_k - _SPARE_K)[rains]
@@ -206,21 +102,21 @@ def _obstacle(matches: Matches, name: str) -> str | None:
 def _fits(task: Task, matches: Matches, names: Names) -> tuple[list[Any], list[Choice]]:
     """The day's fits, if a daytime predictor beats the choice for all hours, and then that choice's."""
     always = tuple(name for name in names if name not in DAYTIME)
-    contest = Contest(task, matches.thinned(_SEARCHED_RAINING, _SEARCHED_DRY))
-    rounds = contest.chosen(always)
-    fits = _on_all_rows(task, matches, contest.with_fallbacks(rounds[-1], always))
-    choices = [Choice("all hours", contest, always, rounds)]
+    validation = CrossValidation(task, matches.thinned(_SEARCHED_RAINING, _SEARCHED_DRY))
+    rounds = validation.select(always)
+    fits = _on_all_rows(task, matches, validation.with_fallbacks(rounds[-1], always))
+    choices = [Choice("all hours", validation, always, rounds)]
     if always == names:
         return fits, choices
     by_day = matches.where(matches.is_day, names)
-    contest = Contest(task, by_day.thinned(_SEARCHED_RAINING, _SEARCHED_DRY))
-    rounds, rival = contest.chosen(names), contest.chosen(always)[-1]
-    if not need_daylight(rounds[-1].names) or not contest.beats(rounds[-1], rival):
-        return fits, [*choices, Choice("day", contest, names, [])]
-    trials = [trial for trial in contest.with_fallbacks(rounds[-1], names) if need_daylight(trial.names)]
+    validation = CrossValidation(task, by_day.thinned(_SEARCHED_RAINING, _SEARCHED_DRY))
+    rounds, rival = validation.select(names), validation.select(always)[-1]
+    if not need_daylight(rounds[-1].chosen) or not validation.beats(rounds[-1], rival):
+        return fits, [*choices, Choice("day", validation, names, [])]
+    trials = [trial for trial in validation.with_fallbacks(rounds[-1], names) if need_daylight(trial.chosen)]
     return _on_all_rows(task, by_day, trials) + fits, [
         *choices,
-        Choice("day", contest, names, rounds),
+        Choice("day", validation, names, rounds),
     ]
 
 

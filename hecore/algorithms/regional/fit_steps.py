@@ -204,11 +204,11 @@ def corrected(
         slopes = np.array([_line(along[decile == n], residual[decile == n])[0] for n in range(knots.size)])
         correction = Correction(predictor=name, exponent=curve(slopes))
     estimate_mm_h = law_mm_h(law.model_copy(update={"correction": correction}), matches.rows)
-    seen, said = (np.bincount(decile, rates) for rates in (matches.rate_mm_h, estimate_mm_h))
+    observed, estimated = (np.bincount(decile, rates) for rates in (matches.rate_mm_h, estimate_mm_h))
     if way == "additive":
-        change = {"added_mm_h": curve((seen - said) / np.bincount(decile) / law.volume_factor)}
+        change = {"added_mm_h": curve((observed - estimated) / np.bincount(decile) / law.volume_factor)}
     else:
-        change = {"factor": curve(seen / said)}
+        change = {"factor": curve(observed / estimated)}
     return law.model_copy(update={"correction": correction.model_copy(update=change)})
 
 

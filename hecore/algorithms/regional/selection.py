@@ -14,6 +14,7 @@ from hecore.algorithms.regional.fit_steps import corrected, deviance, fit_bounda
 from hecore.algorithms.regional.parameters import WINDOW, Columns, RateLaw, RegionalParameters
 from hecore.algorithms.regional.training_sample import BLOCKS, Matches
 from hecore.calibration.distributions import heidke_of_masks
+from hecore.calibration.regression import stepwise
 
 Names = tuple[str, ...]
 # All ours: the blocks that a winner may lose, how far it must stand above chance, and a trial's raining rows.
@@ -38,42 +39,37 @@ class Task(NamedTuple):
 class Trial(NamedTuple):
     """`left_out` is each row's estimate by a fit that did not see its block, and NaN where there is none."""
 
-    names: Names
+    chosen: Names
     form: str
     left_out: NDArray
 
 
 @dataclass
-class Contest:
+class CrossValidation:
+    """The trial fits of one task on one set of matches."""
+
     task: Task
     matches: Matches
     _trials: dict[Names, list[Trial]] = field(default_factory=dict)
 
-    def chosen(self, candidates: Sequence[str]) -> list[Trial]:
+    def select(self, candidates: Sequence[str]) -> list[Trial]:
         """The winner of each round, the last being the best. The window stands until something beats it."""
-        rounds = [self.best_form((WINDOW,), np.zeros(self.matches.rains.size))]
-        rounds = [
-            self._challenger([(name,) for name in candidates if name != WINDOW], rounds[0]) or rounds[0]
-        ]
-        while len(held := rounds[-1].names) < self.task.most_predictors:
-            larger = [(*held, name) for name in candidates if name not in held]
-            if (winner := self._challenger(larger, rounds[-1])) is None:
-                break
-            rounds.append(winner)
-        return rounds
+        window = self.best_form((WINDOW,), np.zeros(self.matches.rains.size))
+        first = self._better([(name,) for name in candidates if name != WINDOW], window) or window
+        return stepwise(first, candidates, self.task.most_predictors, self._better)
 
     def with_fallbacks(self, best: Trial, candidates: Sequence[str]) -> list[Trial]:
         """Then the choice without each of its predictors, and then among ever fewer of them, to the window alone."""
-        others = [name for name in best.names if name != WINDOW]
+        others = [name for name in best.chosen if name != WINDOW]
         fields: list[Sequence[str]] = [[name for name in candidates if name != lost] for lost in others]
         fields += [
             (WINDOW, *kept) for count in reversed(range(len(others))) for kept in combinations(others, count)
         ]
-        trials = {frozenset(best.names): best}
+        trials = {frozenset(best.chosen): best}
         for allowed in fields:
-            trial = self.chosen(allowed)[-1]
-            trials.setdefault(frozenset(trial.names), trial)
-        return sorted(trials.values(), key=lambda trial: trial.names == (WINDOW,))
+            trial = self.select(allowed)[-1]
+            trials.setdefault(frozenset(trial.chosen), trial)
+        return sorted(trials.values(), key=lambda trial: trial.chosen == (WINDOW,))
 
     def best_form(self, names: Names, otherwise: NDArray) -> Trial:
         """Rows that it cannot estimate take `otherwise`, as they would fall back in a retrieval."""
@@ -122,13 +118,22 @@ class Contest:
             [merit(new.left_out, matches, part) - merit(old.left_out, matches, part) for part in parts]
         )
 
-    def _challenger(self, choices: Sequence[Names], holder: Trial) -> Trial | None:
-        trials = (self.best_form(names, holder.left_out) for names in choices)
-        return max((trial for trial in trials if self.beats(trial, holder)), key=self.merit, default=None)
+    def _better(self, choices: Sequence[Names], present: Trial) -> Trial | None:
+        trials = (self.best_form(names, present.left_out) for names in choices)
+        return max((trial for trial in trials if self.beats(trial, present)), key=self.merit, default=None)
 
     def _is_enough(self, matches: Matches) -> bool:
         raining = int(matches.rains.sum())
         return raining >= _LEAST_FITTED and (matches.rains.size > raining or not self.task.needs_dry)
+
+
+class Choice(NamedTuple):
+    """`rounds` holds each round's winner, and nothing if the choice was not kept."""
+
+    hours: str
+    validation: CrossValidation
+    candidates: Names
+    rounds: list[Trial]
 
 
 # The two things that predictors are chosen for: where it rains, and how hard.

@@ -1,4 +1,4 @@
-"""A sample as arrays of predictors, and the blocks of it that are left out in turn."""
+"""The regional retrieval's training sample: its columns, its newest rows, and the blocks that are left out in turn."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -8,19 +8,43 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hecore.algorithms.regional.estimate import is_ground
+from hecore.algorithms.regional.estimate import is_ground, makers_of, rates_of
 from hecore.algorithms.regional.parameters import (
+    UNITS,
     WINDOW,
+    WINDOW_BANDS,
     Columns,
     RegionalParameters,
     day_shares,
     predictors_of,
 )
 from hecore.calibration.method import RAINING_MM_H, numeric_columns
-from hecore.calibration.sampling import even_draw
+from hecore.calibration.sampling import even_draw, newest
+from hecore.retrieval.observation import Observation
 
-# Ours.
+# Both ours. With fewer raining matches than this, old ones are kept too.
+_AMPLE_RAINING = 50_000
 BLOCKS = 5
+
+
+def columns(observation: Observation, parameters: RegionalParameters) -> Iterator[tuple[str, NDArray]]:
+    """Every candidate's, one image at a time. What the scene cannot supply has none."""
+    for name, make in makers_of(observation, UNITS, parameters.window_band).items():
+        yield name, observation.image_of(make, 128)
+
+
+def training_sample(pieces: Iterable[pd.DataFrame], parameters: RegionalParameters) -> pd.DataFrame:
+    """An even draw of the newest matches."""
+    most_age = pd.Timedelta(days=parameters.most_age_days)
+    young = newest(pieces, most_age, lambda mm_h: mm_h >= RAINING_MM_H, _AMPLE_RAINING)
+    return even_draw(young, parameters.most_rows)
+
+
+def predict(sample: pd.DataFrame, parameters: RegionalParameters) -> NDArray:
+    columns = numeric_columns(sample)
+    if not columns.keys() & set(WINDOW_BANDS):
+        return np.full(len(sample), np.nan, np.float32)
+    return rates_of(columns, parameters)[0]
 
 
 @dataclass(frozen=True)
@@ -66,24 +90,3 @@ class Matches:
         )
         some = self.where(np.random.default_rng(0).random(self.rains.size) < np.where(self.rains, wet, dry))
         return Matches(some.rows, some.rate_mm_h, some.is_day, self.dry_weight * wet / dry if dry else 1.0)
-
-
-# An even draw of the newest matches.
-
-# Ours. With fewer raining matches than this, old ones are kept too: a few cases from different months are all used.
-_AMPLE_RAINING = 50_000
-
-
-def keep(pieces: Iterable[pd.DataFrame], parameters: RegionalParameters) -> pd.DataFrame:
-    return even_draw(_young(pieces, pd.Timedelta(days=parameters.most_age_days)), parameters.most_rows)
-
-
-def _young(pieces: Iterable[pd.DataFrame], most_age: pd.Timedelta) -> Iterator[pd.DataFrame]:
-    raining, oldest = 0, None
-    for piece in pieces:
-        if pd.notna(newest := piece["time"].max() if len(piece) else None):
-            oldest = oldest or newest - most_age
-            if newest < oldest and raining >= _AMPLE_RAINING:
-                return
-        raining += int((piece["reference"] >= RAINING_MM_H).sum()) if len(piece) else 0
-        yield piece

@@ -1,4 +1,4 @@
-"""SCaMPR (Kuligowski 2002; Kuligowski et al. 2016) on an image, with a calibration."""
+"""SCaMPR on an image, and on a sample's rows, with a calibration."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.algorithms.scampr.images import REACH_PIXELS, columns_of_strip
+from hecore.algorithms.scampr.images import REACH_PIXELS, makers_of
 from hecore.algorithms.scampr.parameters import (
     ANY,
     CLOUD_TYPES,
@@ -24,13 +24,47 @@ from hecore.algorithms.scampr.parameters import (
     is_clear,
     predictors,
 )
-from hecore.atmosphere.nwp import ORIGIN
 from hecore.errors import InputError
-from hecore.geometry.grids import FixedGrid
 from hecore.parallel import in_strips, kernel
 from hecore.quality import Quality
 from hecore.retrieval.observation import Observation
-from hecore.retrieval.screening import CLIMATOLOGY
+from hecore.retrieval.regions import blending_weight, checked_places
+
+# The coarsest pixels of a satellite's image that we read.
+_PIXEL_KM = 4.0
+
+
+def estimate(observation: Observation, parameters: ScamprParameters) -> NDArray:
+    """Rain in mm/h. It flags the pixels whose class is borrowed, and those that lack a band."""
+    fits = packed(parameters)
+    # A guessed humidity would take most light rain away, everywhere.
+    humidities = [name for name in ("rh_deep", "rh") if observation.is_measured(name)]
+    obstacle = None if fits.evaporates.any() else "fitted on radar, which sees rain after evaporation"
+    evaporates = observation.applies("rh", obstacle=obstacle or (None if humidities else "no rh"))
+    everywhere = np.uint8(0 if observation.band == WINDOW_BANDS[0] else Quality.FEWER_INPUTS)
+    rate_mm_h = np.full(observation.window_k.shape, np.nan, np.float32)
+
+    def fill(strip: slice) -> None:
+        is_known = ~np.isnan(observation.window_k[strip])
+        rows = {name: make()[is_known] for name, make in makers_of(observation, strip).items()}
+        if observation.has_places:
+            rows["lat"], rows["lon"] = checked_places(observation, strip, is_known)
+        rows |= {name: observation.at(name, strip, is_known) for name in humidities if evaporates}
+        rate_mm_h[strip][is_known], flags = rates_and_flags(rows, fits, evaporate=evaporates)
+        observation.quality[strip][is_known] |= flags | everywhere
+
+    in_strips(fill, len(rate_mm_h), 48)
+    observation.notes["bands"] = ",".join(sorted((observation.band, *observation.other_bands)))
+    if missing := [band for band in (*OTHER_BANDS, WINDOW_BANDS[0]) if band not in observation.scene]:
+        observation.notes["missing_bands"] = ",".join(sorted(missing))
+    observation.notes["regions"] = parameters.regions if observation.has_places else "whole area"
+    return rate_mm_h
+
+
+def reach_km(parameters: ScamprParameters) -> float:
+    """How far away a pixel can be and still change a rate."""
+    return REACH_PIXELS * _PIXEL_KM
+
 
 # Fitted classes as the arrays that the kernel reads, with every borrowing settled.
 
@@ -169,17 +203,6 @@ def after_evaporation_mm_h(rate_mm_h: float, rh_percent: float) -> float:
 
 
 @kernel
-def blending_weight(north: float, east: float, cos_lat: float) -> float:
-    """The inverse cube of the distance to a region's centre, which lies `north` and `east` in widths of a region.
-
-    The taper is ours. It runs from 1 width to nothing at 1.5, where a box leaves the nearest nine: else a seam shows.
-    """
-    taper = min(max(3 - 2 * abs(north), 0.0), 1.0) * min(max(3 - 2 * abs(east), 0.0), 1.0)
-    squared = north**2 + (east * cos_lat) ** 2 + 1e-12
-    return taper / (squared * math.sqrt(squared))
-
-
-@kernel
 def _rates(
     values: NDArray,
     types: NDArray,
@@ -270,45 +293,3 @@ def _rates(
             total /= weights
         rate_mm_h[at] = total
     return rate_mm_h, flags
-
-
-# The coarsest pixels of a satellite's image that we read.
-_PIXEL_KM = 4.0
-
-
-def estimate(seen: Observation, parameters: ScamprParameters) -> NDArray:
-    """Rain in mm/h. It flags the pixels whose class is borrowed, and those that lack a band."""
-    fits = packed(parameters)
-    # A guessed humidity would take most light rain away, everywhere.
-    humidities = [
-        name
-        for name in ("rh_deep", "rh")
-        if name in seen.scene.variables and seen.scene.variables[name].attrs.get(ORIGIN) != CLIMATOLOGY
-    ]
-    obstacle = None if fits.evaporates.any() else "fitted on radar, which sees rain after evaporation"
-    evaporates = seen.applies("rh", obstacle=obstacle or (None if humidities else "no rh"))
-    everywhere = np.uint8(0 if seen.band == WINDOW_BANDS[0] else Quality.FEWER_INPUTS)
-    rate_mm_h = np.full(seen.window_k.shape, np.nan, np.float32)
-
-    def fill(strip: slice) -> None:
-        is_seen = ~np.isnan(seen.window_k[strip])
-        rows = {name: image[is_seen] for name, image in columns_of_strip(seen, strip).items()}
-        if seen.has_places:
-            rows["lat"], rows["lon"] = seen.places_at(strip, is_seen)
-            if not isinstance(seen.grid, FixedGrid) and (np.abs(rows["lat"]) > 90).any():
-                raise InputError("lat runs past ±90°: are lat and lon swapped?")
-        rows |= {name: seen.at(name, strip, is_seen) for name in humidities if evaporates}
-        rate_mm_h[strip][is_seen], flags = rates_and_flags(rows, fits, evaporate=evaporates)
-        seen.quality[strip][is_seen] |= flags | everywhere
-
-    in_strips(fill, len(rate_mm_h), 48)
-    seen.notes["bands"] = ",".join(sorted((seen.band, *seen.other_bands)))
-    if missing := [band for band in (*OTHER_BANDS, WINDOW_BANDS[0]) if band not in seen.scene]:
-        seen.notes["missing_bands"] = ",".join(sorted(missing))
-    seen.notes["regions"] = parameters.regions if seen.has_places else "whole area"
-    return rate_mm_h
-
-
-def reach_km(parameters: ScamprParameters) -> float:
-    """How far away a pixel can be and still change a rate."""
-    return REACH_PIXELS * _PIXEL_KM

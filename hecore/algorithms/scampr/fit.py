@@ -1,14 +1,15 @@
-"""From a sample to SCaMPR's fitted classes."""
+"""Fit SCaMPR's classes to a sample: detect rain, regress its rate, and match the histogram."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import timedelta
 from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hecore.algorithms.scampr.estimate import rates_of
+from hecore.algorithms.scampr.diagnostics import draw, tables_of
 from hecore.algorithms.scampr.parameters import (
     ANY,
     BANDS_OF,
@@ -17,25 +18,90 @@ from hecore.algorithms.scampr.parameters import (
     MOST_MM_H,
     OTHER_BANDS,
     PREDICTORS,
-    WHOLE_AREA,
     Equation,
     FittedClass,
     PowerLaw,
     RainFit,
-    Region,
     ScamprParameters,
     Term,
     column,
     predictors,
     window_k,
 )
-from hecore.algorithms.scampr.training_sample import Matches, as_columns, is_microwave, rows_by_class
+from hecore.algorithms.scampr.training_sample import (
+    Matches,
+    as_columns,
+    columns,
+    predict,
+    rows_by_class,
+    training_sample,
+)
+from hecore.calibration.diagnostics import Row
 from hecore.calibration.distributions import Threshold, best_threshold, matched_to_one, matching_table
-from hecore.calibration.method import MICROWAVE, RADAR, Fit, signed, spelled
-from hecore.calibration.regression import Line, Moments, fit_power_law, forward_stepwise, ranked_discriminants
+from hecore.calibration.method import MICROWAVE, RADAR, Fit, Method, numeric_columns
+from hecore.calibration.regression import Line, Moments, fit_power_law, ranked_discriminants, stepwise_line
 from hecore.errors import InputError
-from hecore.retrieval.calibration import DiagnosticTable
 from hecore.retrieval.parameters import Curve
+from hecore.retrieval.regions import WHOLE_AREA
+
+# Ours. Sensors are compared within a latitude band, under tops of the same step of temperature.
+_STRATA_K = np.arange(200, 300, 10)
+
+
+def fit(sample: pd.DataFrame, parameters: ScamprParameters) -> Fit:
+    """Only the settings of `parameters` count: its classes are replaced."""
+    if sample.empty:
+        raise InputError("there is no match under cloud to fit SCaMPR on")
+    matches, sensors = _with_one_sensor(Matches.of(sample, parameters), sample, parameters)
+    numbers = numeric_columns(sample)
+    classes = []
+    for each in rows_by_class(matches, column(numbers, "lat"), column(numbers, "lon"), parameters):
+        values = predictors({name: whole[each.rows] for name, whole in numbers.items()})
+        rate_mm_h = matches.rate_mm_h[each.rows]
+        if fits := fits_of(values, rate_mm_h, parameters, is_typed=each.cloud_type != ANY):
+            described = each.region._asdict() | {
+                "cloud_type": CLOUD_TYPES[each.cloud_type],
+                "reference_kind": MICROWAVE if each.is_microwave else RADAR,
+                "samples": rate_mm_h.size,
+                "raining": int(np.count_nonzero(rate_mm_h >= parameters.raining_mm_h)),
+            }
+            classes.append(FittedClass.model_validate(described | {"fits": fits}))
+    last_resort = [each for each in classes if each.region == WHOLE_AREA and each.cloud_type == "any"]
+    if not last_resort or all(each.bands for each in last_resort[0].fits):
+        raise InputError(_why_not(matches, parameters))
+    fitted = ScamprParameters.model_validate(dict(parameters) | {"classes": tuple(classes)})
+    return Fit(fitted, tables_of(fitted, matches, sensors))
+
+
+METHOD = Method("scampr", columns, training_sample, fit, predict, draw, usual_interval=timedelta(hours=1))
+
+
+def _with_one_sensor(
+    matches: Matches, sample: pd.DataFrame, parameters: ScamprParameters
+) -> tuple[Matches, list[Row]]:
+    rows, numbers = matches.usable & matches.is_microwave, as_columns(sample)
+    if "sensor" not in sample or not rows.any():
+        return matches, []
+    band = parameters.bands.numbers(column(numbers, "lat")[rows], column(numbers, "lon")[rows]) + 1
+    stratum = band * (_STRATA_K.size + 1) + np.digitize(window_k(numbers)[rows], _STRATA_K)
+    rate_mm_h = matches.rate_mm_h.copy()
+    rate_mm_h[rows], sensors = matched_to_one(rate_mm_h[rows], sample["sensor"][rows], stratum)
+    return replace(matches, rate_mm_h=rate_mm_h), sensors
+
+
+def _why_not(matches: Matches, parameters: ScamprParameters) -> str:
+    kinds = [matches.usable & kind for kind in (matches.is_microwave, ~matches.is_microwave)]
+    is_raining = matches.rate_mm_h >= parameters.raining_mm_h
+    raining, total = max((np.count_nonzero(kind & is_raining), np.count_nonzero(kind)) for kind in kinds)
+    if raining < parameters.least_raining:
+        return (
+            f"only {raining:,} of {total:,} matches under cloud are raining ({parameters.raining_mm_h:g} mm/h or "
+            f"more), and SCaMPR needs {parameters.least_raining:,} from one kind of reference"
+        )
+    if raining == total:
+        return f"all {total:,} matches are raining: SCaMPR needs dry ones too, to learn where rain stops"
+    return "the window temperature is constant, or the same with rain as without: SCaMPR cannot be fitted"
+
 
 # The three steps on one set of matches: detect, regress, match the histogram.
 
@@ -58,19 +124,19 @@ class Equations:
         self._discriminants = ranked_discriminants(values, self._raining, _CHOSEN)
         self._amount = Moments.of(self._candidates(wet, range(2 * _LINEAR)), self._rain_mm_h)
         self._cuts: dict[Line, tuple[Threshold, NDArray] | None] = {}
-        self._fits: dict[tuple[Line, Line | None], RainFit | None] = {}
+        self._fits: dict[tuple[Line, Line], RainFit | None] = {}
 
     def fit_on(self, allowed: Sequence[int]) -> RainFit | None:
         """None if these predictors cannot tell rain from none."""
         discriminant = next((line for line in self._discriminants if set(line.chosen) <= set(allowed)), None)
         if discriminant is None:
             return None
-        regression = forward_stepwise(self._amount, [*allowed, *(at + _LINEAR for at in allowed)], _CHOSEN)
+        regression = stepwise_line(self._amount, [*allowed, *(at + _LINEAR for at in allowed)], _CHOSEN)
         if (discriminant, regression) not in self._fits:
             self._fits[discriminant, regression] = self._fit(discriminant, regression)
         return self._fits[discriminant, regression]
 
-    def _fit(self, discriminant: Line, regression: Line | None) -> RainFit | None:
+    def _fit(self, discriminant: Line, regression: Line) -> RainFit | None:
         if discriminant not in self._cuts:
             score = discriminant(self._values)
             cut = best_threshold(score, self._raining, self._parameters.count_tolerance)
@@ -79,7 +145,7 @@ class Equations:
             return None
         threshold, detected = found
         # Where no predictor says how hard it rains, it rains at the mean.
-        regression = regression or Line((), (), float(self._rain_mm_h.mean()), 0)
+        regression = regression if regression.chosen else Line((), (), float(self._rain_mm_h.mean()), 0)
         table = None
         if self._parameters.histogram_matching and regression.chosen:
             # Over the rows that will be given rain, false alarms too, so that the volume comes out right.
@@ -201,139 +267,3 @@ def _in_order(wanted: dict[int, RainFit]) -> tuple[RainFit, ...]:
         for inputs in served_by(ordered[-1]):
             del wanted[inputs]
     return tuple(ordered)
-
-
-# What was fitted, as tables for an operator.
-
-
-def predictors_chosen(parameters: ScamprParameters) -> DiagnosticTable:
-    """Each class's fit with every band."""
-    return DiagnosticTable(
-        title="Predictors chosen (in kelvin)",
-        rows=tuple(
-            {
-                "region": str(each.region),
-                "cloud type": each.cloud_type,
-                "reference": each.reference_kind,
-                "matches": each.samples,
-                "raining": each.raining,
-                "it rains where": f"{in_words(best.discriminant)} ≥ {best.threshold:.4g}",
-                "mm/h before the table": in_words(best.regression),
-                "highest mm/h": round(best.table.y[-1], 1) if best.table else None,
-                "fits for missing bands": len(others),
-            }
-            for each in parameters.classes
-            for best, *others in [each.fits]
-        ),
-    )
-
-
-def borrowers(matches: Matches, parameters: ScamprParameters) -> DiagnosticTable:
-    """The classes that have matches, but no fit of their own."""
-    fitted = {(each.region, each.cloud_type) for each in parameters.classes}
-    types, rows = len(CLOUD_TYPES), []
-    number = ((matches.region + 1) * types + matches.cloud_type)[matches.usable]
-    counts = np.bincount(number)
-    raining = np.bincount(number, matches.rate_mm_h[matches.usable] >= parameters.raining_mm_h)
-    for at in np.flatnonzero(counts).tolist():
-        region = parameters.tiling.region(at // types - 1) if at >= types else WHOLE_AREA
-        cloud_type = CLOUD_TYPES[at % types]
-        band = region if region.south is None else Region(_band_south(region.south, parameters))
-        lenders = [(where, kind) for kind in (cloud_type, "any") for where in (region, band, WHOLE_AREA)]
-        lender = next(each for each in lenders if each in fitted)
-        if lender != lenders[0]:
-            rows.append(
-                {
-                    "region": str(region),
-                    "cloud type": cloud_type,
-                    "matches": int(counts[at]),
-                    "raining": int(raining[at]),
-                    "borrows from": f"{lender[0]}, {lender[1]}",
-                }
-            )
-    return DiagnosticTable.model_validate({"title": "Classes that borrow a fit", "rows": rows})
-
-
-def in_words(equation: Equation) -> str:
-    """Such as `12.5 − 0.05 × T11.2 + 900 × (S + 20)^-1.5`."""
-    return spelled(equation.intercept) + "".join(map(_term, equation.terms))
-
-
-def _term(term: Term) -> str:
-    name = term.predictor.replace("-", " − ")
-    if law := term.power_law:
-        return f"{signed(term.weight * law.alpha)} × ({name}{signed(law.gamma)})^{law.beta:.4g}"
-    return f"{signed(term.weight)} × {f'({name})' if '−' in name else name}"
-
-
-def _band_south(south_deg: float, parameters: ScamprParameters) -> float | None:
-    return parameters.bands.region(int(parameters.bands.numbers(south_deg + 1, 0))).south
-
-
-# Ours. Sensors are compared within a latitude band, under tops of the same step of temperature.
-_STRATA_K = np.arange(200, 300, 10)
-
-
-def fit(sample: pd.DataFrame, parameters: ScamprParameters) -> Fit:
-    """Only the settings of `parameters` count: its classes are replaced."""
-    if sample.empty:
-        raise InputError("there is no match under cloud to fit SCaMPR on")
-    matches, sensors = _with_one_sensor(Matches.of(sample, parameters), sample, parameters)
-    numbers = {name: sample[name].to_numpy() for name in sample if sample[name].dtype.kind in "fiu"}
-    classes = []
-    for each in rows_by_class(matches, column(numbers, "lat"), column(numbers, "lon"), parameters):
-        values = predictors({name: whole[each.rows] for name, whole in numbers.items()})
-        rate_mm_h = matches.rate_mm_h[each.rows]
-        if fits := fits_of(values, rate_mm_h, parameters, is_typed=each.cloud_type != ANY):
-            described = each.region._asdict() | {
-                "cloud_type": CLOUD_TYPES[each.cloud_type],
-                "reference_kind": MICROWAVE if each.is_microwave else RADAR,
-                "samples": rate_mm_h.size,
-                "raining": int(np.count_nonzero(rate_mm_h >= parameters.raining_mm_h)),
-            }
-            classes.append(FittedClass.model_validate(described | {"fits": fits}))
-    last_resort = [each for each in classes if each.region == WHOLE_AREA and each.cloud_type == "any"]
-    if not last_resort or all(each.bands for each in last_resort[0].fits):
-        raise InputError(_why_not(matches, parameters))
-    fitted = ScamprParameters.model_validate(dict(parameters) | {"classes": tuple(classes)})
-    findings = (predictors_chosen(fitted), borrowers(matches, fitted), sensors)
-    return Fit(fitted, tuple(each for each in findings if each and each.rows))
-
-
-def predict(sample: pd.DataFrame, parameters: ScamprParameters) -> NDArray:
-    """Each row's rate as its reference would see it: microwave sees rain aloft, before it evaporates.
-
-    Scored after evaporation against microwave, the fit that is too wet would win.
-    """
-    columns, aloft = as_columns(sample), is_microwave(sample)
-    numbers = {name: columns[name] for name in sample if sample[name].dtype.kind in "fiu"}
-    for name in {"rh", "rh_deep"} & numbers.keys():
-        numbers[name] = np.where(aloft, np.nan, column(columns, name))
-    return rates_of(numbers, parameters)
-
-
-def _with_one_sensor(
-    matches: Matches, sample: pd.DataFrame, parameters: ScamprParameters
-) -> tuple[Matches, DiagnosticTable | None]:
-    rows, columns = matches.usable & matches.is_microwave, as_columns(sample)
-    if "sensor" not in sample or not rows.any():
-        return matches, None
-    band = parameters.bands.numbers(column(columns, "lat")[rows], column(columns, "lon")[rows]) + 1
-    stratum = band * (_STRATA_K.size + 1) + np.digitize(window_k(columns)[rows], _STRATA_K)
-    rate_mm_h = matches.rate_mm_h.copy()
-    rate_mm_h[rows], finding = matched_to_one(rate_mm_h[rows], sample["sensor"][rows], stratum)
-    return replace(matches, rate_mm_h=rate_mm_h), finding
-
-
-def _why_not(matches: Matches, parameters: ScamprParameters) -> str:
-    kinds = [matches.usable & kind for kind in (matches.is_microwave, ~matches.is_microwave)]
-    is_raining = matches.rate_mm_h >= parameters.raining_mm_h
-    raining, total = max((np.count_nonzero(kind & is_raining), np.count_nonzero(kind)) for kind in kinds)
-    if raining < parameters.least_raining:
-        return (
-            f"only {raining:,} of {total:,} matches under cloud are raining ({parameters.raining_mm_h:g} mm/h or "
-            f"more), and SCaMPR needs {parameters.least_raining:,} from one kind of reference"
-        )
-    if raining == total:
-        return f"all {total:,} matches are raining: SCaMPR needs dry ones too, to learn where rain stops"
-    return "the window temperature is constant, or the same with rain as without: SCaMPR cannot be fitted"

@@ -3,72 +3,16 @@
 import math
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from hecore.errors import InputError
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.parameters import Curve, Parameters
-
-# The regions that are calibrated apart: boxes, latitude bands and the whole area.
-
-
-class Region(NamedTuple):
-    """By its south-west corner, in degrees. A latitude band has no `west`, and the whole area has neither."""
-
-    south: float | None = None
-    west: float | None = None
-
-    def __str__(self) -> str:
-        if self.south is None:
-            return "whole area"
-        south = f"{abs(self.south):g}°{'S' if self.south < 0 else 'N'}"
-        if self.west is None:
-            return f"band from {south}"
-        return f"box from {south} {abs(self.west):g}°{'W' if self.west < 0 else 'E'}"
-
-
-WHOLE_AREA = Region()
-
-
-class Tiling(NamedTuple):
-    """Equal regions, numbered eastwards from 180°W and then northwards from the South Pole."""
-
-    rows: int
-    cols: int
-
-    @classmethod
-    def of_boxes(cls, degrees: float) -> "Tiling":
-        return cls(round(180 / degrees), round(360 / degrees))
-
-    @classmethod
-    def of_bands(cls, degrees: float) -> "Tiling":
-        return cls(round(180 / degrees), 1)
-
-    def numbers(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> NDArray:
-        """Each place's region, and -1 where the place is unknown."""
-        lat, lon = np.asarray(lat_deg, float), np.asarray(lon_deg, float)
-        is_known = np.isfinite(lat) & np.isfinite(lon)
-        row = np.clip((np.where(is_known, lat, 0) + 90) * self.rows // 180, 0, self.rows - 1)
-        col = (np.where(is_known, lon, 0) + 180) * self.cols // 360 % self.cols
-        return np.where(is_known, row * self.cols + col, -1).astype(np.int32)
-
-    def region(self, number: int) -> Region:
-        row, col = divmod(int(number), self.cols)
-        return Region(180 * row / self.rows - 90, 360 * col / self.cols - 180 if self.cols > 1 else None)
-
-    def number(self, region: Region) -> int | None:
-        """None for a region that is not one of these."""
-        if region.south is None:
-            return None
-        row = round((region.south + 90) * self.rows / 180)
-        col = 0 if region.west is None else round((region.west + 180) * self.cols / 360)
-        number = row * self.cols + col
-        return number if 0 <= row < self.rows and self.region(number) == region else None
-
+from hecore.retrieval.regions import WHOLE_AREA, Region, Tiling
 
 # SCaMPR's eight predictors and its cloud types, from the columns of a sample or of a strip of an image.
 

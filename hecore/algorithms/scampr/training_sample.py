@@ -1,27 +1,51 @@
-"""SCaMPR's training sample: its rows as arrays, the newest of each class, and which rows each fit takes."""
+"""SCaMPR's training sample: its columns, the newest rows of each class, and which rows each fit takes."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hecore.algorithms.scampr.estimate import rates_of
+from hecore.algorithms.scampr.images import makers_of
 from hecore.algorithms.scampr.parameters import (
     ANY,
     CLOUD_TYPES,
-    WHOLE_AREA,
     Columns,
-    Region,
     ScamprParameters,
-    Tiling,
     cloud_types,
     column,
     is_clear,
     window_k,
 )
-from hecore.calibration.method import MICROWAVE
+from hecore.calibration.method import MICROWAVE, numeric_columns
+from hecore.retrieval.observation import Observation
+from hecore.retrieval.regions import WHOLE_AREA, Region, Tiling
+
+
+def columns(observation: Observation, parameters: ScamprParameters) -> Iterator[tuple[str, NDArray]]:
+    """The images that a match averages, one at a time."""
+
+    def strip_of(name: str, strip: slice) -> NDArray:
+        return makers_of(observation, strip)[name]()
+
+    for name in makers_of(observation, slice(0, 1)):
+        yield name, observation.image_of(partial(strip_of, name), 128)
+
+
+def predict(sample: pd.DataFrame, parameters: ScamprParameters) -> NDArray:
+    """Each row's rate as its reference would see it: microwave sees rain aloft, before it evaporates.
+
+    Scored after evaporation against microwave, the fit that is too wet would win.
+    """
+    numbers, aloft = numeric_columns(sample), is_microwave(sample)
+    for name in {"rh", "rh_deep"} & numbers.keys():
+        numbers[name] = np.where(aloft, np.nan, numbers[name])
+    return rates_of(numbers, parameters)
+
 
 # A sample's rows as the arrays that the fit reads, and the class that each row belongs to.
 
@@ -97,7 +121,7 @@ class _Block(NamedTuple):
         return self if kept.all() else _Block(self.rows[kept], self.rank[kept], self.is_heavy[kept])
 
 
-def keep(
+def training_sample(
     pieces: Iterable[pd.DataFrame], parameters: ScamprParameters, most_rows: int = MOST_ROWS
 ) -> pd.DataFrame:
     """For each class, and each kind of reference apart, the newest rows that hold `heavy_kept` of heavy rain.

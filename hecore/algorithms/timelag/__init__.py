@@ -17,5 +17,5 @@ ALGORITHM = Algorithm(
     needs_pw=lambda _: False,
     lags=estimate.lags,
     lagged_bands=estimate.lagged_bands,
-    method_path=f"{__name__}.method:METHOD",
+    method_path=f"{__name__}.fit:METHOD",
 )

@@ -1,6 +1,6 @@
-"""The projection algorithm and the time-lag model on an image, with a calibration."""
+"""The projection algorithm and the time-lag model on an image, and on a sample's rows, with a calibration."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,13 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.algorithms.timelag.parameters import (
-    CLEAR,
-    DAY,
     SHORTWAVE_BAND,
-    SOURCES,
-    STEP,
     SUNLIT,
-    VAPOUR_BANDS,
     VISIBLE_BAND,
     Equation,
     Errors,
@@ -22,16 +17,66 @@ from hecore.algorithms.timelag.parameters import (
     Lagged,
     Scaling,
     TimelagParameters,
-    column_name,
     image_name,
 )
 from hecore.errors import InputError
 from hecore.parallel import in_strips
 from hecore.quality import CAUTION, FLATTENS_HEAVY_RAIN, Quality
-from hecore.retrieval.daylight import is_day, sun_cosines
-from hecore.retrieval.lags import lagged, step_minutes
+from hecore.retrieval.daylight import day_or_night
+from hecore.retrieval.lags import lagged
 from hecore.retrieval.observation import Observation
 from hecore.retrieval.reflectivity import ZR, dbz_of, rate_mm_h
+
+# Ours: cloud at 30 m/s. The step is ABI's over the full disk, for parameters that fix none.
+_KM_A_MINUTE, _USUAL_STEP_MINUTES = 1.8, 10.0
+
+
+def estimate(observation: Observation, parameters: TimelagParameters) -> NDArray:
+    """Rain in mm/h. It flags the pixels that lack a band or a scan of the fullest fit."""
+    shape, day = observation.window_k.shape, day_or_night(observation)
+    day = np.broadcast_to(np.float32(np.nan), shape) if day is None else day
+    is_clear = np.broadcast_to(False, shape) if observation.is_ground is None else observation.is_ground
+    images = _images(observation, parameters, is_dark=bool((day == 0).all()))
+    rate_mm_h, corrected = np.empty(shape, np.float32), list[bool]()
+
+    def fill(strip: slice) -> None:
+        flat = {key: image[strip].ravel() for key, image in images.items()}
+        rows = Rows.lit(flat, day[strip].ravel(), parameters.relation)
+        rates = rates_of(rows, is_clear[strip].ravel(), parameters)
+        rate_mm_h[strip] = rates.rate_mm_h.reshape(-1, shape[1])
+        fell_back = (rates.fell_back | (observation.band != parameters.window_band)) & ~np.isnan(
+            rates.rate_mm_h
+        )
+        observation.quality[strip] |= fell_back.reshape(-1, shape[1]) * np.uint8(Quality.FEWER_INPUTS)
+        corrected.append(bool(rates.corrected.any()))
+
+    in_strips(fill, shape[0])
+    observation.notes[CAUTION] = FLATTENS_HEAVY_RAIN
+    observation.notes["lags"] = ",".join(str(lag) for lag in sorted({lag for _, lag in images}))
+    if any(fit.correction for fit in (*parameters.day, *parameters.night)):
+        observation.notes["arma_errors"] = "used" if any(corrected) else "not used"
+    return rate_mm_h
+
+
+def lags(parameters: TimelagParameters) -> int:
+    return max(lag for _, lag in parameters.inputs) if parameters.is_fitted else parameters.lags
+
+
+def lagged_bands(parameters: TimelagParameters) -> tuple[str, ...]:
+    """Those beside the window that some fit takes from an earlier scan."""
+    bands = {
+        "reflectance": VISIBLE_BAND,
+        "shortwave": SHORTWAVE_BAND,
+        "albedo": SHORTWAVE_BAND,
+        "vapour": parameters.vapour_band,
+    }
+    return tuple(sorted({bands[name] for name, lag in parameters.inputs if lag and name in bands}))
+
+
+def reach_km(parameters: TimelagParameters) -> float:
+    """How far away a pixel can be and still change a rate."""
+    return lags(parameters) * (parameters.step_minutes or _USUAL_STEP_MINUTES) * _KM_A_MINUTE
+
 
 # The predictors of some pixels, or of some rows of a sample: the retrieval and the fit read both alike.
 
@@ -115,16 +160,16 @@ class Rates(NamedTuple):
 def rates_of(rows: Rows, is_clear: NDArray, parameters: TimelagParameters) -> Rates:
     """NaN where no fit has its inputs."""
     found = Rates(np.full(len(rows), np.nan, np.float32), *np.zeros((2, len(rows)), bool))
-    is_seen = rows.have([Lagged("window", 0)])
-    found.rate_mm_h[is_seen & is_clear] = 0
-    for seen, fits, is_served in models(rows, parameters):
-        waiting = is_seen & is_served & ~is_clear
+    is_known = rows.have([Lagged("window", 0)])
+    found.rate_mm_h[is_known & is_clear] = 0
+    for own, fits, is_served in models(rows, parameters):
+        waiting = is_known & is_served & ~is_clear
         for rank, fit in enumerate(fits):
-            if waiting.any() and (chosen := np.flatnonzero(waiting & seen.have(fit.inputs))).size:
-                _fill(found, seen, chosen, fit)
+            if waiting.any() and (chosen := np.flatnonzero(waiting & own.have(fit.inputs))).size:
+                _fill(found, own, chosen, fit)
                 found.fell_back[chosen], waiting[chosen] = rank > 0, False
     if parameters.day:
-        found.fell_back[is_seen & np.isnan(rows.day)] = True
+        found.fell_back[is_known & np.isnan(rows.day)] = True
     return found
 
 
@@ -164,33 +209,32 @@ def _fill(found: Rates, rows: Rows, chosen: NDArray, fit: LagFit) -> None:
 _CODE_FROM_MM_H = 999.0
 
 
-def columns(seen: Observation, parameters: TimelagParameters) -> Iterator[tuple[str, NDArray]]:
-    """For matching, one at a time. An image that the scans lack has no column."""
-    admit_earlier_radar(seen)
-    held = [band for band in (parameters.vapour_band, *VAPOUR_BANDS) if band in seen.other_bands]
-    vapour_band, step = (held or VAPOUR_BANDS)[0], parameters.step_minutes or step_minutes(seen)
-    for key in (Lagged(name, lag) for lag in range(parameters.lags + 1 if step else 1) for name in SOURCES):
-        if (image := image_of(seen, key, vapour_band, step)) is not None:
-            yield column_name(key, seen.band, vapour_band), image
-    if (day := daylight(seen)) is not None:
-        yield DAY, day
-    if seen.is_ground is not None:
-        yield CLEAR, seen.is_ground.astype(np.float32)
-    if step:
-        yield STEP, np.full(seen.window_k.shape, step, np.float32)
+def _images(
+    observation: Observation, parameters: TimelagParameters, *, is_dark: bool
+) -> dict[Lagged, NDArray]:
+    """Only those that some fit uses, a scan at a time."""
+    wanted = sorted(parameters.inputs, key=lambda key: (key.lag, key.name))
+    if any(key.name == "radar" for key in wanted):
+        admit_earlier_radar(observation)
+    return {
+        key: image
+        for key in wanted
+        if not (is_dark and key.name in SUNLIT)
+        and (image := image_of(observation, key, parameters.vapour_band, parameters.step_minutes)) is not None
+    }
 
 
-def image_of(seen: Observation, key: Lagged, vapour_band: str, step: float | None) -> NDArray | None:
+def image_of(observation: Observation, key: Lagged, vapour_band: str, step: float | None) -> NDArray | None:
     """Never the present radar, which is what is estimated."""
     if key == ("radar", 0):
         return None
     name = VISIBLE_BAND if key.name == "reflectance" else image_name(key.name, vapour_band)
-    return lagged(seen, name, key.lag, step)
+    return lagged(observation, name, key.lag, step)
 
 
-def admit_earlier_radar(seen: Observation) -> None:
+def admit_earlier_radar(observation: Observation) -> None:
     """An earlier scene's `reference` serves as its `radar`. Call this before any lag is read."""
-    scenes = seen.past.scenes if seen.past else []
+    scenes = observation.past.scenes if observation.past else []
     for number, scene in enumerate(scenes):
         if name := next((each for each in ("radar", "reference") if each in scene.variables), None):
             rate_mm_h = scene.variables[name]
@@ -199,71 +243,3 @@ def admit_earlier_radar(seen: Observation) -> None:
             # Before it is moved, which would blend a missing code into its neighbours.
             is_rate = (rate_mm_h >= 0) & (rate_mm_h < _CODE_FROM_MM_H)
             scenes[number] = scene.assign(radar=rate_mm_h.astype(np.float32).where(is_rate))
-
-
-def daylight(seen: Observation) -> NDArray | None:
-    """1 by day, 0 by night, and NaN where the sun's height is unknown."""
-    cosines = sun_cosines(seen)
-    return None if cosines is None else np.where(np.isnan(cosines), np.float32(np.nan), is_day(seen))
-
-
-# Ours: cloud at 30 m/s. The step is ABI's over the full disk, for parameters that fix none.
-_KM_A_MINUTE, _USUAL_STEP_MINUTES = 1.8, 10.0
-
-
-def estimate(seen: Observation, parameters: TimelagParameters) -> NDArray:
-    """Rain in mm/h. It flags the pixels that lack a band or a scan of the fullest fit."""
-    shape, day = seen.window_k.shape, daylight(seen)
-    day = np.broadcast_to(np.float32(np.nan), shape) if day is None else day
-    is_clear = np.broadcast_to(False, shape) if seen.is_ground is None else seen.is_ground
-    images = _images(seen, parameters, is_dark=bool((day == 0).all()))
-    rate_mm_h, corrected = np.empty(shape, np.float32), list[bool]()
-
-    def fill(strip: slice) -> None:
-        flat = {key: image[strip].ravel() for key, image in images.items()}
-        rows = Rows.lit(flat, day[strip].ravel(), parameters.relation)
-        rates = rates_of(rows, is_clear[strip].ravel(), parameters)
-        rate_mm_h[strip] = rates.rate_mm_h.reshape(-1, shape[1])
-        fell_back = (rates.fell_back | (seen.band != parameters.window_band)) & ~np.isnan(rates.rate_mm_h)
-        seen.quality[strip] |= fell_back.reshape(-1, shape[1]) * np.uint8(Quality.FEWER_INPUTS)
-        corrected.append(bool(rates.corrected.any()))
-
-    in_strips(fill, shape[0])
-    seen.notes[CAUTION] = FLATTENS_HEAVY_RAIN
-    seen.notes["lags"] = ",".join(str(lag) for lag in sorted({lag for _, lag in images}))
-    if any(fit.correction for fit in (*parameters.day, *parameters.night)):
-        seen.notes["arma_errors"] = "used" if any(corrected) else "not used"
-    return rate_mm_h
-
-
-def lags(parameters: TimelagParameters) -> int:
-    return max(lag for _, lag in parameters.inputs) if parameters.is_fitted else parameters.lags
-
-
-def lagged_bands(parameters: TimelagParameters) -> tuple[str, ...]:
-    """Those beside the window that some fit takes from an earlier scan."""
-    bands = {
-        "reflectance": VISIBLE_BAND,
-        "shortwave": SHORTWAVE_BAND,
-        "albedo": SHORTWAVE_BAND,
-        "vapour": parameters.vapour_band,
-    }
-    return tuple(sorted({bands[name] for name, lag in parameters.inputs if lag and name in bands}))
-
-
-def reach_km(parameters: TimelagParameters) -> float:
-    """How far away a pixel can be and still change a rate."""
-    return lags(parameters) * (parameters.step_minutes or _USUAL_STEP_MINUTES) * _KM_A_MINUTE
-
-
-def _images(seen: Observation, parameters: TimelagParameters, *, is_dark: bool) -> dict[Lagged, NDArray]:
-    """Only those that some fit uses, a scan at a time."""
-    wanted = sorted(parameters.inputs, key=lambda key: (key.lag, key.name))
-    if any(key.name == "radar" for key in wanted):
-        admit_earlier_radar(seen)
-    return {
-        key: image
-        for key in wanted
-        if not (is_dark and key.name in SUNLIT)
-        and (image := image_of(seen, key, parameters.vapour_band, parameters.step_minutes)) is not None
-    }

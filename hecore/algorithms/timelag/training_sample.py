@@ -1,13 +1,13 @@
-"""A sample's rows as the time-lag model reads them."""
+"""The time-lag model's training sample: its columns, an even draw of its rows, and the rates for them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hecore.algorithms.timelag.estimate import Rows, rates_of
+from hecore.algorithms.timelag.estimate import Rows, admit_earlier_radar, image_of, rates_of
 from hecore.algorithms.timelag.parameters import (
     CLEAR,
     DAY,
@@ -16,6 +16,7 @@ from hecore.algorithms.timelag.parameters import (
     SOURCES,
     STEP,
     SUNLIT,
+    VAPOUR_BANDS,
     Lagged,
     TimelagParameters,
     column_name,
@@ -24,6 +25,9 @@ from hecore.calibration.method import RAINING_MM_H, column
 from hecore.calibration.sampling import even_draw
 from hecore.errors import InputError
 from hecore.formats.image import WINDOW_BANDS
+from hecore.retrieval.daylight import day_or_night
+from hecore.retrieval.lags import step_minutes
+from hecore.retrieval.observation import Observation
 from hecore.retrieval.screening import COLDEST_K, WARMEST_K, check_kelvin
 
 # All ours. A few dozen coefficients gain nothing from more rows.
@@ -61,7 +65,23 @@ class Matches:
         return Matches(self.rows.where(chosen), self.rate_mm_h[chosen], self.weight[chosen])
 
 
-def keep(pieces: Iterable[pd.DataFrame], parameters: TimelagParameters) -> pd.DataFrame:
+def columns(observation: Observation, parameters: TimelagParameters) -> Iterator[tuple[str, NDArray]]:
+    """For matching, one at a time. An image that the scans lack has no column."""
+    admit_earlier_radar(observation)
+    held = [band for band in (parameters.vapour_band, *VAPOUR_BANDS) if band in observation.other_bands]
+    vapour_band, step = (held or VAPOUR_BANDS)[0], parameters.step_minutes or step_minutes(observation)
+    for key in (Lagged(name, lag) for lag in range(parameters.lags + 1 if step else 1) for name in SOURCES):
+        if (image := image_of(observation, key, vapour_band, step)) is not None:
+            yield column_name(key, observation.band, vapour_band), image
+    if (day := day_or_night(observation)) is not None:
+        yield DAY, day
+    if observation.is_ground is not None:
+        yield CLEAR, observation.is_ground.astype(np.float32)
+    if step:
+        yield STEP, np.full(observation.window_k.shape, step, np.float32)
+
+
+def training_sample(pieces: Iterable[pd.DataFrame], parameters: TimelagParameters) -> pd.DataFrame:
     """Every row has the same chance, whatever its rain or its age."""
     return even_draw(pieces, MOST_KEPT)
 
@@ -94,11 +114,11 @@ def usual_step_minutes(sample: pd.DataFrame) -> float | None:
     return float(steps[np.argmax(counts)]) if steps.size else None
 
 
-def _is_in_step(sample: pd.DataFrame, step_minutes: float | None) -> NDArray:
+def _is_in_step(sample: pd.DataFrame, step: float | None) -> NDArray:
     """A row that states no step is taken to have the parameters'."""
-    if step_minutes is None:
+    if step is None:
         return np.zeros(len(sample), bool)
-    return ~(np.abs(column(sample, STEP) - step_minutes) > _SAME_STEP * step_minutes)
+    return ~(np.abs(column(sample, STEP) - step) > _SAME_STEP * step)
 
 
 def _plausible(values: NDArray, source: str, name: str) -> NDArray:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters
+from hecore.algorithms.table import algorithm_named
 from hecore.calibration.fitting import SHARE
 from hecore.calibration.sample import is_simulated
 from hecore.calibration.sample_checks import SIMULATED, as_sample
@@ -28,7 +28,7 @@ from hecore.retrieval.adjustments.parameters import (
     position_among,
 )
 from hecore.retrieval.calibration import Calibration, DiagnosticTable, FittedOn
-from hecore.retrieval.calibration_file import LIMB_REFERENCE
+from hecore.retrieval.calibration_file import LIMB_FILED_UNDER, LIMB_REFERENCE
 from hecore.retrieval.screening import COLDEST_K, WARMEST_K, check_kelvin
 
 # The table that the limb is fitted on: two temperatures and two view angles in each row.
@@ -241,8 +241,9 @@ def calibrate_pairs(
         skill, better, verdict = _judged(pairs, start, in_use)
     except InputError as cause:
         skill, better, verdict = [], False, f"it has no held-out skill: {cause}"
+    parameters_class = type(algorithm_named(LIMB_FILED_UNDER).defaults)
     return Calibration(
-        algorithm="he",
+        algorithm=LIMB_FILED_UNDER,
         fitted_on=FittedOn(
             samples=len(pairs),
             raining=0,
@@ -258,7 +259,7 @@ def calibrate_pairs(
             DiagnosticTable(title="a(T) in K; a dash is the plain curve", rows=tuple(_rows(table))),
             *skill,
         ),
-        parameters=HydroEstimatorParameters(adjustments=start.with_changes(limb_table=table)),
+        parameters=parameters_class(adjustments=start.with_changes(limb_table=table)),
     )
 
 

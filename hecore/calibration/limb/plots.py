@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hecore.calibration.drawing import page
+from hecore.calibration.diagnostics import page
 from hecore.calibration.limb.fitting import ANGLES, TEMPERATURES, differences_k, season_name, telling
 from hecore.retrieval.adjustments.parameters import AdjustmentParameters, LimbSeason, LimbTable
 from hecore.retrieval.calibration import Calibration

@@ -216,7 +216,7 @@ def _image_pairs(images: Sequence[Image]) -> Iterator[tuple[Image, Image]]:
     """Of the first window band that makes any pair."""
     for band in WINDOW_BANDS:
         best = [scan.choices([band])[0] for scan in into_scans(each for each in images if each.band == band)]
-        seen = [(image, image.grid.view) for image in best if isinstance(image.grid, FixedGrid)]
-        if found := simultaneous([View(image.start, view.longitude_deg) for image, view in seen]):
-            yield from ((seen[east][0], seen[west][0]) for east, west in found)
+        observation = [(image, image.grid.view) for image in best if isinstance(image.grid, FixedGrid)]
+        if found := simultaneous([View(image.start, view.longitude_deg) for image, view in observation]):
+            yield from ((observation[east][0], observation[west][0]) for east, west in found)
             return

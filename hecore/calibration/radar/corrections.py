@@ -220,16 +220,16 @@ def _on_radar_cells(total: RainGrid, rate: RainGrid, radar_mm: NDArray) -> tuple
         return shares_of(total.read(), radar_mm)
     if total.cell_km < _COARSER_FROM * rate.cell_km:
         return shares_of(over_cells(total, Cells.of(rate)), radar_mm)
-    seen = ~np.isnan(radar_mm)
-    lat, lon = (each[seen] for each in np.broadcast_arrays(*Cells.of(rate).centres))
+    observation = ~np.isnan(radar_mm)
+    lat, lon = (each[observation] for each in np.broadcast_arrays(*Cells.of(rate).centres))
     coarse = Cells.of(total)
     row, col = coarse.locate(lat, lon)
     inside = coarse.holds(row, col)
-    seen[seen.copy()] = inside
+    observation[observation.copy()] = inside
     cell = row[inside].astype(np.intp) * total.shape[1] + col[inside].astype(np.intp)
     total_mm, mean_mm = np.full(rate.shape, np.nan, np.float32), radar_mm.copy()
-    total_mm[seen] = total.read().ravel()[cell]
-    mean_mm[seen] = np.bincount(cell, radar_mm[seen])[cell] / np.bincount(cell)[cell]
+    total_mm[observation] = total.read().ravel()[cell]
+    mean_mm[observation] = np.bincount(cell, radar_mm[observation])[cell] / np.bincount(cell)[cell]
     factor, even_mm_h = shares_of(total_mm, mean_mm)
     factor[np.isnan(radar_mm)] = np.nan
     return factor, even_mm_h

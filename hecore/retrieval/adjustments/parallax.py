@@ -53,13 +53,13 @@ _BLOCK = 4
 _PROBE_M = 10_000.0
 _FURTHEST = np.iinfo(np.int8).max
 _VACATED = np.float32(np.inf)
-_FILLED, _DOUBTFUL, _GROUND = int(Quality.HIDDEN_BY_CLOUD), int(Quality.BAD_INPUT), int(Quality.COLD_GROUND)
+_FILLED, _BAD_INPUT, _GROUND = int(Quality.HIDDEN_BY_CLOUD), int(Quality.BAD_INPUT), int(Quality.COLD_GROUND)
 
 
-def correct_parallax(seen: Observation, grid: FixedGrid, parameters: AdjustmentParameters) -> None:
+def correct_parallax(observation: Observation, grid: FixedGrid, parameters: AdjustmentParameters) -> None:
     """The coldest wins a collision. A missing pixel stays missing. `seen.origins`, if there, is filled in."""
-    tb_k = seen.window_k
-    _check_profile_shape(seen)
+    tb_k = observation.window_k
+    _check_profile_shape(observation)
     row_anchors, col_anchors = anchors(grid.y, _BLOCK), anchors(grid.x, _BLOCK)
     block_rows = (np.arange(grid.y.size) - row_anchors[0]) // _BLOCK
     block_cols = (np.arange(grid.x.size) - col_anchors[0]) // _BLOCK
@@ -78,25 +78,29 @@ def correct_parallax(seen: Observation, grid: FixedGrid, parameters: AdjustmentP
     def find_shifts(strip: slice) -> None:
         blocks = slice(block_rows[strip][0], block_rows[strip][-1] + 1)
         heights_m = _cloud_heights_m(
-            seen, strip, row_anchors[blocks], col_anchors, block_rows[strip] - blocks.start, block_cols
+            observation, strip, row_anchors[blocks], col_anchors, block_rows[strip] - blocks.start, block_cols
         )
         heights_m[~(tb_k[strip] < parameters.parallax_below_k)] = 0
         _whole_pixels(heights_m, down_per_m, block_rows[strip], block_cols, down[strip])
         _whole_pixels(heights_m, across_per_m, block_rows[strip], block_cols, across[strip])
 
     in_strips(find_shifts, len(tb_k), 128)
-    origins = np.empty((2, 0, 0), np.int8) if seen.origins is None else seen.origins
-    moved_k = _scatter(tb_k, down, across, seen.quality, origins)
+    origins = np.empty((2, 0, 0), np.int8) if observation.origins is None else observation.origins
+    moved_k = _scatter(tb_k, down, across, observation.quality, origins)
     in_strips(
-        lambda strip: _fill(moved_k, down, across, strip.start, strip.stop, tb_k, seen.quality, origins),
+        lambda strip: _fill(
+            moved_k, down, across, strip.start, strip.stop, tb_k, observation.quality, origins
+        ),
         len(tb_k),
     )
-    seen.notes["cloud_heights"] = "profile" if "isotherm_height" in seen.scene else "standard atmosphere"
+    observation.notes["cloud_heights"] = (
+        "profile" if "isotherm_height" in observation.scene else "standard atmosphere"
+    )
 
 
-def _check_profile_shape(seen: Observation) -> None:
-    heights = seen.scene.variables.get("isotherm_height")
-    if heights is not None and heights.shape != (wanted := (ISOTHERMS_K.size, *seen.window_k.shape)):
+def _check_profile_shape(observation: Observation) -> None:
+    heights = observation.scene.variables.get("isotherm_height")
+    if heights is not None and heights.shape != (wanted := (ISOTHERMS_K.size, *observation.window_k.shape)):
         raise InputError(
             f"isotherm_height must be of shape {wanted}, for {ISOTHERMS_K[0]:g} to {ISOTHERMS_K[-1]:g} K "
             f"at each pixel, not {heights.shape}"
@@ -104,13 +108,20 @@ def _check_profile_shape(seen: Observation) -> None:
 
 
 def _cloud_heights_m(
-    seen: Observation, strip: slice, rows: NDArray, cols: NDArray, block_rows: NDArray, block_cols: NDArray
+    observation: Observation,
+    strip: slice,
+    rows: NDArray,
+    cols: NDArray,
+    block_rows: NDArray,
+    block_cols: NDArray,
 ) -> NDArray:
-    tb_k = seen.window_k[strip]
-    if "isotherm_height" not in seen.scene:
+    tb_k = observation.window_k[strip]
+    if "isotherm_height" not in observation.scene:
         return standard_height_m(tb_k)
-    height, width = seen.window_k.shape
-    profiles = seen.scene.variables["isotherm_height"][:, rows.clip(0, height - 1), cols.clip(0, width - 1)]
+    height, width = observation.window_k.shape
+    profiles = observation.scene.variables["isotherm_height"][
+        :, rows.clip(0, height - 1), cols.clip(0, width - 1)
+    ]
     isotherms_m = np.where(
         np.isnan(profiles.values), standard_height_m(ISOTHERMS_K)[:, None, None], profiles.values
     )
@@ -145,7 +156,7 @@ def _whole_pixels(
 
 @kernel
 def _scatter(tb_k: NDArray, down: NDArray, across: NDArray, quality: NDArray, origins: NDArray) -> NDArray:
-    """A cloud takes any doubt about its measurement along, and where it lands is no longer clear ground."""
+    """A cloud takes the flag of a bad measurement along, and where it lands is no longer clear ground."""
     height, width = tb_k.shape
     moved_k, as_seen = np.empty_like(tb_k), quality.copy()
     for row in range(height):
@@ -157,8 +168,8 @@ def _scatter(tb_k: NDArray, down: NDArray, across: NDArray, quality: NDArray, or
                 to_row, to_col = row + down[row, col], col + across[row, col]
                 if 0 <= to_row < height and 0 <= to_col < width and tb_k[row, col] < moved_k[to_row, to_col]:
                     moved_k[to_row, to_col] = tb_k[row, col]
-                    doubt = as_seen[row, col] & _DOUBTFUL
-                    quality[to_row, to_col] = (as_seen[to_row, to_col] & ~_GROUND) | doubt
+                    bad_input = as_seen[row, col] & _BAD_INPUT
+                    quality[to_row, to_col] = (as_seen[to_row, to_col] & ~_GROUND) | bad_input
                     if origins.size:
                         origins[0, to_row, to_col], origins[1, to_row, to_col] = row - to_row, col - to_col
     return moved_k

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 import hecore
 from hecore.algorithms.regional.estimate import makers_of
-from hecore.algorithms.regional.method import METHOD
+from hecore.algorithms.regional.fit import METHOD
 from hecore.algorithms.regional.parameters import ProbabilityTable, RegionalParameters
 from hecore.calibration.sample_checks import as_sample
 from hecore.calibration.scenes import sample_of_scene

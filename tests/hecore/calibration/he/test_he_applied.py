@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 import hecore
 from benchmarks.skill.holding_out import held_out_rates
 from benchmarks.skill.samples import SAMPLES
-from hecore.algorithms.hydro_estimator.method import METHOD
+from hecore.algorithms.hydro_estimator.fit import METHOD
 from hecore.calibration.scenes import sample_of_scene
 from hecore.calibration.skill import skill_of
 from hecore.errors import InputWarning

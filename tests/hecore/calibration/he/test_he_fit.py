@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import hecore
 from benchmarks.samples import he as planted
-from hecore.algorithms.hydro_estimator.method import METHOD
+from hecore.algorithms.hydro_estimator.fit import METHOD
 from hecore.algorithms.hydro_estimator.training_sample import keep
 from hecore.errors import FileError, InputError
 

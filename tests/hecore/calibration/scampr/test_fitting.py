@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from hecore.algorithms.scampr.method import METHOD
+from hecore.algorithms.scampr.fit import METHOD
 from hecore.algorithms.scampr.parameters import ScamprParameters
 from hecore.errors import InputError
 

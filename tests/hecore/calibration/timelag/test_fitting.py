@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import hecore
 from benchmarks.samples.timelag import simulated_piece
 from hecore.algorithms.timelag import training_sample
-from hecore.algorithms.timelag.method import METHOD
+from hecore.algorithms.timelag.fit import METHOD
 from hecore.algorithms.timelag.parameters import TimelagParameters
 from hecore.errors import InputError
 

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 import hecore
 from hecore.algorithms.timelag.estimate import columns
-from hecore.algorithms.timelag.method import METHOD
+from hecore.algorithms.timelag.fit import METHOD
 from hecore.algorithms.timelag.parameters import Axis, Errors, Projection, Response, TimelagParameters
 from hecore.calibration.scenes import sample_of_scene
 from hecore.quality import Quality

@@ -1,6 +1,7 @@
-"""The diagnostic plots of a fit, on the matches that it was given."""
+"""What SCaMPR fitted, as tables and plots."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,19 +12,103 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from hecore.algorithms.scampr.fit import predict
-from hecore.algorithms.scampr.parameters import CLOUD_TYPES, MOST_MM_H, PREDICTORS, ScamprParameters
-from hecore.calibration.drawing import BLUE, ORANGE, draw_density, draw_distributions, rows_to_draw
+from hecore.algorithms.scampr.parameters import (
+    CLOUD_TYPES,
+    MOST_MM_H,
+    PREDICTORS,
+    Equation,
+    ScamprParameters,
+    Term,
+)
+from hecore.algorithms.scampr.training_sample import Matches, predict
+from hecore.calibration.diagnostics import (
+    BLUE,
+    ORANGE,
+    Row,
+    draw_density,
+    draw_distributions,
+    say_why_empty,
+    signed,
+    spelled,
+    tables,
+)
 from hecore.calibration.method import MICROWAVE, RADAR
 from hecore.maps.outlines import CREDIT, outlines
+from hecore.retrieval.calibration import DiagnosticTable
+from hecore.retrieval.regions import WHOLE_AREA, Region
 
 _PALE, _GREY = "#f5d999", "#dddddd"
 _KIND_COLOURS = {RADAR: ORANGE, MICROWAVE: "#56b4e9"}
 
 
+def tables_of(fitted: ScamprParameters, matches: Matches, sensors: list[Row]) -> tuple[DiagnosticTable, ...]:
+    return tables(
+        {
+            "Predictors chosen (in kelvin)": _predictors_chosen(fitted),
+            "Classes that borrow a fit": _borrowers(matches, fitted),
+            "Microwave sensors": sensors,
+        }
+    )
+
+
+def _predictors_chosen(parameters: ScamprParameters) -> Iterator[Row]:
+    """Each class's fit with every band."""
+    for each in parameters.classes:
+        best, *others = each.fits
+        yield {
+            "region": str(each.region),
+            "cloud type": each.cloud_type,
+            "reference": each.reference_kind,
+            "matches": each.samples,
+            "raining": each.raining,
+            "it rains where": f"{in_words(best.discriminant)} ≥ {best.threshold:.4g}",
+            "mm/h before the table": in_words(best.regression),
+            "highest mm/h": round(best.table.y[-1], 1) if best.table else None,
+            "fits for missing bands": len(others),
+        }
+
+
+def _borrowers(matches: Matches, parameters: ScamprParameters) -> Iterator[Row]:
+    """The classes that have matches, but no fit of their own."""
+    fitted = {(each.region, each.cloud_type) for each in parameters.classes}
+    types = len(CLOUD_TYPES)
+    number = ((matches.region + 1) * types + matches.cloud_type)[matches.usable]
+    counts = np.bincount(number)
+    raining = np.bincount(number, matches.rate_mm_h[matches.usable] >= parameters.raining_mm_h)
+    for at in np.flatnonzero(counts).tolist():
+        region = parameters.tiling.region(at // types - 1) if at >= types else WHOLE_AREA
+        cloud_type = CLOUD_TYPES[at % types]
+        band = region if region.south is None else Region(_band_south(region.south, parameters))
+        lenders = [(where, kind) for kind in (cloud_type, "any") for where in (region, band, WHOLE_AREA)]
+        lender = next(each for each in lenders if each in fitted)
+        if lender != lenders[0]:
+            yield {
+                "region": str(region),
+                "cloud type": cloud_type,
+                "matches": int(counts[at]),
+                "raining": int(raining[at]),
+                "borrows from": f"{lender[0]}, {lender[1]}",
+            }
+
+
+def in_words(equation: Equation) -> str:
+    """Such as `12.5 − 0.05 × T11.2 + 900 × (S + 20)^-1.5`."""
+    return spelled(equation.intercept) + "".join(map(_term, equation.terms))
+
+
+def _term(term: Term) -> str:
+    name = term.predictor.replace("-", " − ")
+    if law := term.power_law:
+        return f"{signed(term.weight * law.alpha)} × ({name}{signed(law.gamma)})^{law.beta:.4g}"
+    return f"{signed(term.weight)} × {f'({name})' if '−' in name else name}"
+
+
+def _band_south(south_deg: float, parameters: ScamprParameters) -> float | None:
+    return parameters.bands.region(int(parameters.bands.numbers(south_deg + 1, 0))).south
+
+
 def draw(figure: Figure, sample: pd.DataFrame, parameters: ScamprParameters) -> None:
-    some = rows_to_draw(sample)
-    estimate, reference = predict(some, parameters), some["reference"].to_numpy()
+    estimate, reference = predict(sample, parameters), sample["reference"].to_numpy()
     known = np.isfinite(estimate)
     (density, shares), (chosen, classes) = figure.subplots(2, 2)
     _density(density, estimate[known], reference[known], parameters.raining_mm_h)
@@ -65,7 +150,7 @@ def _classes(axes: Axes, parameters: ScamprParameters) -> None:
     own = [each for each in parameters.classes if tiling.number(each.region) is not None]
     if not own:
         axes.set_axis_off()
-        axes.text(0.5, 0.5, "No region has a fit of its own", ha="center", transform=axes.transAxes)
+        say_why_empty(axes, "No region has a fit of its own")
         return
     height, width = 180 / tiling.rows, 360 / tiling.cols
     corners = np.array([(-180 if each.west is None else each.west, each.south) for each in own], float)

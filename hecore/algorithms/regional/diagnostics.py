@@ -1,6 +1,7 @@
-"""The paper's plots: probability of rain, rates as boxes with their law, the law by deciles, and the residuals."""
+"""What was tried and fitted, as tables, and the paper's plots: the probability of rain, the law and its residuals."""
 
 import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,30 +9,145 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hecore.algorithms.regional.estimate import are_known, boundary_at, law_mm_h, probability
-from hecore.algorithms.regional.fit import law_in_words, predict, rule_in_words
+from hecore.algorithms.regional.estimate import (
+    are_known,
+    boundary_at,
+    law_mm_h,
+    probability,
+)
 from hecore.algorithms.regional.fit_steps import deciles_of, fit_law, fit_table
-from hecore.algorithms.regional.parameters import UNITS, Boundary, Detector, RateLaw, RegionalParameters
-from hecore.algorithms.regional.training_sample import Matches
-from hecore.calibration.drawing import BLUE, ORANGE, draw_distributions, rows_to_draw
+from hecore.algorithms.regional.parameters import (
+    UNITS,
+    Boundary,
+    Detector,
+    ProbabilityTable,
+    RateLaw,
+    RegionalParameters,
+    need_daylight,
+)
+from hecore.algorithms.regional.selection import (
+    Choice,
+)
+from hecore.algorithms.regional.training_sample import Matches, predict
+from hecore.calibration.diagnostics import (
+    BLUE,
+    ORANGE,
+    Row,
+    draw_distributions,
+    say_why_empty,
+    signed,
+    tables,
+)
 from hecore.calibration.method import column
+from hecore.retrieval.calibration import DiagnosticTable
+
+_HSS, _EXPLAINED = "HSS, left out", "deviance explained, left out"
+
+
+def tables_of(
+    fitted: RegionalParameters,
+    where: Sequence[Choice],
+    how_hard: Sequence[Choice],
+    obstacles: Mapping[str, str],
+) -> tuple[DiagnosticTable, ...]:
+    rows_by_title: dict[str, list[Row]] = {
+        "Rain or no rain: each predictor alone": [row for each in where for row in _ranked(each)],
+        "Rain or no rain: predictors added": [row for each in where for row in _rounds(each, _HSS)],
+        "Rate: predictors added": [row for each in how_hard for row in _rounds(each, _EXPLAINED)],
+        "Rate: second predictors tried": [row for each in how_hard for row in _seconds(each)],
+        "Fits, of which a pixel takes the first that it can": [
+            *(
+                {"for": _hours(each), "fit": f"rain where {rule_in_words(each)}{_scaling(each)}"}
+                for each in fitted.detectors
+            ),
+            *({"for": _hours(each), "fit": f"mm/h = {law_in_words(each)}"} for each in fitted.laws),
+        ],
+        "Predictors skipped": [
+            {
+                "predictors": ", ".join(name for name in obstacles if obstacles[name] == cause),
+                "because": cause,
+            }
+            for cause in dict.fromkeys(obstacles.values())
+        ],
+    }
+    return tables(rows_by_title)
+
+
+def rule_in_words(detector: Detector) -> str:
+    if isinstance(detector, ProbabilityTable):
+        return f"the probability by {', '.join(detector.predictors)} > {detector.threshold:.2f}"
+    terms = "".join(f"{signed(slope.per_unit)} × {slope.predictor}" for slope in detector.slopes)
+    return f"{detector.predictor} {'<' if detector.rains == 'below' else '>'} {detector.intercept:.5g}{terms}"
+
+
+def law_in_words(law: RateLaw) -> str:
+    x = f"({law.predictor}{signed(-law.origin)})" if law.origin else law.predictor
+    words = (
+        f"{law.volume_factor * law.rate_mm_h:.3g} × ({x} / {law.centre - law.origin:.4g})^{law.exponent:.3g}"
+    )
+    return f"{words}, corrected by {law.correction.predictor}" if law.correction else words
+
+
+def _scaling(detector: Detector) -> str:
+    return "" if round(detector.volume_factor, 2) == 1 else f", with rates × {detector.volume_factor:.2f}"
+
+
+def _hours(fit: Detector | RateLaw) -> str:
+    return "day" if need_daylight(fit.predictors) else "all hours"
+
+
+def _ranked(choice: Choice) -> list[Row]:
+    matches, rows = choice.validation.matches, list[Row]()
+    for name in choice.candidates:
+        known = matches.where(are_known(matches.rows, (name,)), (name,))
+        table = fit_table(known, (name,)) if 0 < known.rains.sum() < known.rains.size else None
+        rows.append(
+            {
+                "for": choice.hours,
+                "predictor": name,
+                _HSS: round(max(map(choice.validation.merit, choice.validation.trials((name,)))), 3),
+                "unbiased probability": round(table.threshold, 2) if table else None,
+            }
+        )
+    return sorted(rows, key=lambda row: -row[_HSS])
+
+
+def _rounds(choice: Choice, merit: str) -> Iterator[Row]:
+    for trial in choice.rounds:
+        score = round(choice.validation.merit(trial), 3)
+        yield {"for": choice.hours, "predictors": ", ".join(trial.chosen), "as": trial.form, merit: score}
+
+
+def _seconds(choice: Choice) -> Iterator[Row]:
+    """The change in the deviance explained, for each way of correcting the first predictor's law."""
+    for first in choice.rounds[:1]:
+        for name in (name for name in choice.candidates if name not in first.chosen):
+            row: Row = {"for": choice.hours, "predictor": name}
+            for trial in choice.validation.trials((*first.chosen, name)):
+                filled = trial._replace(
+                    left_out=np.where(np.isnan(trial.left_out), first.left_out, trial.left_out)
+                )
+                row[trial.form] = (
+                    round(choice.validation.merit(filled) - choice.validation.merit(first), 3) + 0.0
+                )
+            yield row
+
 
 # What is drawn against, where the fit chose no second predictor: the paper's own come first.
 _SECONDS = ("stability", "pw", *UNITS)
 
 
 def draw(figure: Figure, sample: pd.DataFrame, parameters: RegionalParameters) -> None:
-    some = rows_to_draw(sample)
-    matches = Matches.of(some, parameters, tuple(UNITS))
+    matches = Matches.of(sample, parameters, tuple(UNITS))
     (chance, boxes, density), (deciles, added, ratio) = figure.subplots(2, 3)
     detector, law = parameters.detectors[0], parameters.laws[0]
     _probability(chance, matches.where(are_known(matches.rows, detector.predictors)), detector)
     raining = matches.where(matches.rains & are_known(matches.rows, law.predictors))
     alone = law.model_copy(update={"correction": None})
     _boxes(boxes, raining, alone)
-    known = ~np.isnan(estimate_mm_h := predict(some, parameters))
+    known = ~np.isnan(estimate_mm_h := predict(sample, parameters))
     draw_distributions(
-        density, {"reference": column(some, "reference")[known], "regional": estimate_mm_h[known]}
+        density, {"reference": column(sample, "reference")[known], "regional": estimate_mm_h[known]}
     )
     varying = (name for name in (*law.predictors[1:], *_SECONDS) if _varies(raining, name))
     if second := next((name for name in varying if name != law.predictor), None):
@@ -39,7 +155,7 @@ def draw(figure: Figure, sample: pd.DataFrame, parameters: RegionalParameters) -
         _deciles(deciles, raining, alone, second, is_kept=second in law.predictors)
     else:
         deciles.set_axis_off()
-        deciles.text(0.5, 0.5, "The sample has no second predictor", ha="center", transform=deciles.transAxes)
+        say_why_empty(deciles, "The sample has no second predictor")
     _residuals(added, ratio, raining, alone, second or law.predictor)
 
 

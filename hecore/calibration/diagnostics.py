@@ -1,9 +1,10 @@
-"""What the methods' diagnostic plots share."""
+"""What the algorithms' diagnostics share: tables, numbers in equations, and plots."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,25 @@ from numpy.typing import NDArray
 
 from hecore.calibration.method import RAINING_MM_H
 from hecore.files import writing, written_whole
-from hecore.retrieval.calibration import Calibration
+from hecore.retrieval.calibration import Calibration, DiagnosticTable
 
 BLUE, ORANGE = "#0072b2", "#e69f00"
 _MOST_DRAWN, _HEAVIEST_MM_H = 500_000, 100
+Row = dict[str, Any]
+
+
+def tables(rows_by_title: Mapping[str, Iterable[Row]]) -> tuple[DiagnosticTable, ...]:
+    """Without those that have no rows."""
+    made = (DiagnosticTable(title=title, rows=tuple(rows)) for title, rows in rows_by_title.items())
+    return tuple(table for table in made if table.rows)
+
+
+def signed(value: float) -> str:
+    return f" {'−' if value < 0 else '+'} {abs(value):.4g}"
+
+
+def spelled(value: float) -> str:
+    return f"{'−' * (value < 0)}{abs(value):.4g}"
 
 
 @contextmanager
@@ -57,3 +73,7 @@ def draw_density(
     mesh = axes.pcolormesh(edges, edges, counts.T, norm=LogNorm(1, max(counts.max(), 10)))
     axes.figure.colorbar(mesh, ax=axes, label="matches", shrink=shrink)
     axes.plot(edges, edges, color="black", linewidth=1, label="1:1")
+
+
+def say_why_empty(axes: Axes, reason: str) -> None:
+    axes.text(0.5, 0.5, reason, ha="center", transform=axes.transAxes)
