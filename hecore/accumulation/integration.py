@@ -38,7 +38,17 @@ class _Scan(NamedTuple):
 def integrate(
     paths: Iterable[Path | str], start: datetime, end: datetime, *, follow_motion: bool = True
 ) -> Sums:
-    """The sums of a period from rate COGs in any order. Those that do not bear on it are passed over."""
+    """Add up rates over a period, by the rules of `docs/totals.md`.
+
+    Args:
+        paths: Rate COGs of one algorithm, in any order. Those that do not bear on the period are passed over.
+        start: Of the period.
+        end: Of the period.
+        follow_motion: Whether rain moves between two scans, or changes in place.
+
+    Returns:
+        Each cell's depth and observed time. `sums.total_of` makes a total of them.
+    """
     headers = [read_header(path, RATE_UNITS) for path in dict.fromkeys(paths)]
     return integrate_scans(headers, read_values, start, end, follow_motion=follow_motion)
 

@@ -197,7 +197,7 @@ def add_sums(paths: Iterable[Path | str], start: datetime, end: datetime) -> Sum
     if not parts:
         raise InputError("no file was given")
     require_one_algorithm(parts)
-    _require_each_moment_once(parts, start, end)
+    _require_no_overlap(parts, start, end)
     grid, windows = union_of(parts)
     scans = sum(int(part.tags["scans"]) for part in parts)
     tags = inherited_tags(parts) | period_tags(start, end, scans, listed(parts, "follows_motion"))
@@ -216,7 +216,7 @@ def _add_strip(part: Header, depth_mm: NDArray, observed_s: NDArray, rows: slice
     observed_s[rows] += more_s.astype(np.uint32)
 
 
-def _require_each_moment_once(parts: list[Header], start: datetime, end: datetime) -> None:
+def _require_no_overlap(parts: list[Header], start: datetime, end: datetime) -> None:
     for part in parts:
         if whole_seconds(part.start) < whole_seconds(start) or whole_seconds(part.end) > whole_seconds(end):
             own = f"{iso(part.start)} to {iso(part.end)}"

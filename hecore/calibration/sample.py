@@ -1,4 +1,4 @@
-"""The matched sample as a file: our Parquet, or a user's CSV."""
+"""The matched sample: read it from our Parquet or a user's CSV, write it, join its pieces and describe it."""
 
 from collections.abc import Iterable, Sequence
 from os import PathLike
@@ -20,8 +20,6 @@ from hecore.formats.signature import container_of, require_few
 from hecore.geometry.box import Box
 from hecore.retrieval.calibration import FittedOn
 from hecore.retrieval.reflectivity import ZR
-
-# A sample as Parquet.
 
 FORMAT_VERSION = 1
 _VERSION_KEY = b"hydroest.sample.format_version"

@@ -146,10 +146,10 @@ def _times(table: pd.DataFrame) -> pd.Series:
     codes, written = pd.factorize(table["time"])
     texts = pd.Index(written.astype(str)).str.upper().str.replace(r"\s*(UTC|GMT)$", "Z", regex=True)
     times = pd.to_datetime(texts, utc=True, format="ISO8601", errors="coerce")
-    moments = times.as_unit("us").array.copy()
+    instants = times.as_unit("us").array.copy()
     if (is_unread := times.isna() & ~texts.str.fullmatch(r"-9{2,}(\.\d*)?|NAT|")).any():
-        moments[is_unread] = pd.to_datetime(_spelled_out_s(texts[is_unread]), unit="s", utc=True)
-    return pd.Series(moments.take(codes, allow_fill=True)).astype(TIME_TYPE)
+        instants[is_unread] = pd.to_datetime(_spelled_out_s(texts[is_unread]), unit="s", utc=True)
+    return pd.Series(instants.take(codes, allow_fill=True)).astype(TIME_TYPE)
 
 
 def _spelled_out_s(texts: pd.Index) -> NDArray:

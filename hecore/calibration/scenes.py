@@ -30,62 +30,6 @@ from hecore.retrieval.screening import CLIMATOLOGY, window_band, with_climatolog
 from hecore.retrieval.suitability import imager_of
 from hecore.times import as_utc
 
-# Scenes that have times and the same pixels supply one another's earlier scans.
-
-
-def with_earlier(
-    scenes: Sequence[xr.Dataset], window_bands: Sequence[str], lags: int
-) -> Iterator[tuple[xr.Dataset, list[xr.Dataset]]]:
-    """Each scene in the order given, with its series' step as an attribute, and the scenes at its lags."""
-    groups: list[tuple[str, list[xr.Dataset]]] = []
-    for scene in (each for each in scenes if time_of(each)):
-        band = window_band(scene, window_bands)
-        alike = (group for own, group in groups if own == band and on_same_pixels(group[0], scene, band))
-        if (group := next(alike, None)) is None:
-            groups.append((band, group := []))
-        group.append(scene)
-    series_of: dict[int, tuple[dict[datetime, xr.Dataset], float | None]] = {}
-    for _, group in groups:
-        by_time = _by_time(group)
-        series_of |= dict.fromkeys(map(id, by_time.values()), (by_time, usual_step_minutes(by_time)))
-    for scene in scenes:
-        by_time, step = series_of.get(id(scene), ({}, None))
-        if (now := time_of(scene)) is None or step is None:
-            yield scene, []
-            continue
-        stepped = scene.assign_attrs({STEP: step} | scene.attrs)
-        yield stepped, [by_time[time] for time in lag_times(now, by_time, lags, stepped.attrs[STEP])]
-
-
-def _by_time(group: Sequence[xr.Dataset]) -> dict[datetime, xr.Dataset]:
-    """Two of one time are of different places, with no coordinates to tell them apart: neither serves."""
-    counts = Counter(map(time_of, group))
-    return {time: scene for scene in group if (time := time_of(scene)) and counts[time] == 1}
-
-
-# The images that a sample's columns are taken from.
-
-
-def measured_environment(scene: xr.Dataset, *, rh_is_given: bool) -> list[str]:
-    """The climatology is no measurement, and nor is the humidity that comes with it."""
-    names = [name for name in ENVIRONMENT_COLUMNS if name in scene.variables]
-    if "pw" in names and scene.variables["pw"].attrs.get(ORIGIN) == CLIMATOLOGY:
-        return [name for name in names if name != "pw" and (name != "rh" or rh_is_given)]
-    return names
-
-
-def images_of(
-    observation: Observation, method: Method, parameters: AlgorithmParameters, environment: list[str]
-) -> Iterator[tuple[str, NDArray]]:
-    """One at a time."""
-    yield from (
-        (name, image)
-        for name, image in method.columns(observation, parameters)
-        if name not in ENVIRONMENT_COLUMNS
-    )
-    yield from ((name, observation.rows_of(name, slice(None))) for name in environment)
-
-
 Source: TypeAlias = xr.Dataset | pd.DataFrame | str | PathLike[str]
 
 
@@ -97,11 +41,22 @@ def calibrate(
     in_use: Calibration | None = None,
     without: str | Iterable[str] = (),
 ) -> Calibration:
-    """Fit an algorithm to scenes that hold `reference` in mm/h, to samples, or to samples' files.
+    """Fit an algorithm to infrared that is matched with a reference. `docs/calibration.md` describes it.
 
-    `parameters` are the fit's settings. The newest times are held out for a score, beside that of `in_use`.
-    For a method with lags, scenes that have times and the same pixels supply one another's earlier scans,
-    and one without `reference` serves only as that.
+    Args:
+        method: The algorithm's name, or `limb`.
+        scenes: Scenes that hold `reference` in mm/h, samples, or samples' files. For a method with lags, scenes that
+            have times and the same pixels supply one another's earlier scans, and one without `reference` serves
+            only as that.
+        parameters: The fit's settings, or a calibration to take them from.
+        in_use: A calibration to compare with, on the newest times, which are held out for a score.
+        without: Adjustments to leave out of the scenes' imagery.
+
+    Returns:
+        The fitted parameters, with their held-out skill and whether they are `better`.
+
+    Raises:
+        InputError: If the input is unsound, or has too little rain to fit on.
     """
     if method == "limb":
         return calibrate_limb(scenes, parameters, in_use)
@@ -194,3 +149,59 @@ def sample_of_scene(
         "time", scene["time"].values if "time" in scene.coords and not scene["time"].ndim else None
     )
     return as_sample(table if time is None else table.assign(time=as_utc(time)))
+
+
+# Scenes that have times and the same pixels supply one another's earlier scans.
+
+
+def with_earlier(
+    scenes: Sequence[xr.Dataset], window_bands: Sequence[str], lags: int
+) -> Iterator[tuple[xr.Dataset, list[xr.Dataset]]]:
+    """Each scene in the order given, with its series' step as an attribute, and the scenes at its lags."""
+    groups: list[tuple[str, list[xr.Dataset]]] = []
+    for scene in (each for each in scenes if time_of(each)):
+        band = window_band(scene, window_bands)
+        alike = (group for own, group in groups if own == band and on_same_pixels(group[0], scene, band))
+        if (group := next(alike, None)) is None:
+            groups.append((band, group := []))
+        group.append(scene)
+    series_of: dict[int, tuple[dict[datetime, xr.Dataset], float | None]] = {}
+    for _, group in groups:
+        by_time = _by_time(group)
+        series_of |= dict.fromkeys(map(id, by_time.values()), (by_time, usual_step_minutes(by_time)))
+    for scene in scenes:
+        by_time, step = series_of.get(id(scene), ({}, None))
+        if (now := time_of(scene)) is None or step is None:
+            yield scene, []
+            continue
+        stepped = scene.assign_attrs({STEP: step} | scene.attrs)
+        yield stepped, [by_time[time] for time in lag_times(now, by_time, lags, stepped.attrs[STEP])]
+
+
+def _by_time(group: Sequence[xr.Dataset]) -> dict[datetime, xr.Dataset]:
+    """Two of one time are of different places, with no coordinates to tell them apart: neither serves."""
+    counts = Counter(map(time_of, group))
+    return {time: scene for scene in group if (time := time_of(scene)) and counts[time] == 1}
+
+
+# The images that a sample's columns are taken from.
+
+
+def measured_environment(scene: xr.Dataset, *, rh_is_given: bool) -> list[str]:
+    """The climatology is no measurement, and nor is the humidity that comes with it."""
+    names = [name for name in ENVIRONMENT_COLUMNS if name in scene.variables]
+    if "pw" in names and scene.variables["pw"].attrs.get(ORIGIN) == CLIMATOLOGY:
+        return [name for name in names if name != "pw" and (name != "rh" or rh_is_given)]
+    return names
+
+
+def images_of(
+    observation: Observation, method: Method, parameters: AlgorithmParameters, environment: list[str]
+) -> Iterator[tuple[str, NDArray]]:
+    """One at a time."""
+    yield from (
+        (name, image)
+        for name, image in method.columns(observation, parameters)
+        if name not in ENVIRONMENT_COLUMNS
+    )
+    yield from ((name, observation.rows_of(name, slice(None))) for name in environment)

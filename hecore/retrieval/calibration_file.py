@@ -20,7 +20,17 @@ _MOST_BYTES = 200_000_000
 
 
 def load_calibration(path: str | PathLike[str]) -> Calibration:
-    """A file that `Calibration.save` or `hydroest calibrate` wrote."""
+    """Read a calibration, to give to `hecore.retrieve`.
+
+    Args:
+        path: A file that `Calibration.save` or `hydroest calibrate` wrote.
+
+    Returns:
+        The calibration, with its parameters checked.
+
+    Raises:
+        InputError: If the file is damaged, is of a later format, or holds nothing fitted.
+    """
     return _calibration(path, _json_object(path))
 
 

@@ -161,22 +161,19 @@ def _screen(given_k: NDArray, codes: NDArray, cosines: NDArray, window_k: NDArra
             quality[row, col] = _OUTSIDE if in_space else flags
 
 
-# The moisture assumed when none is known. The figures are ours: round zonal means for all seasons.
+# Check a scene's moisture, or supply the climatology's.
 
+# Ours: round zonal means for all seasons.
 LATITUDES_DEG = (0, 15, 30, 45, 60, 90)
 PW_MM = (50, 42, 27, 17, 10, 4)
 RH_PERCENT = 70.0
 # For a scene that does not say where it is.
 ASSUMED_LATITUDE_DEG = 30.0
+GIVEN, CLIMATOLOGY = "given", "climatology"
 
 
 def pw_mm(lat_deg: ArrayLike) -> NDArray:
     return np.interp(np.abs(lat_deg), LATITUDES_DEG, PW_MM)
-
-
-# Check a scene's moisture, or supply the climatology's.
-
-GIVEN, CLIMATOLOGY = "given", "climatology"
 
 
 def with_moisture(scene: xr.Dataset, *, needs_pw: bool = True) -> xr.Dataset:

@@ -20,10 +20,17 @@ def hydro_estimator(
     pixel_km: float = 2.0,
     parameters: HydroEstimatorParameters | None = None,
 ) -> Any:
-    """The Hydro-Estimator's core, with no adjustment but evaporation. Returns mm/h, of the same kind as `tb`.
+    """The Hydro-Estimator's core (Scofield and Kuligowski 2003), with no adjustment but evaporation.
 
-    `tb` is an image of window temperature in kelvin. `pw` (mm) and `rh` (percent) are scalars or arrays
-    that broadcast to it; without `rh` nothing evaporates. `pixel_km` is the pixels' size at nadir.
+    Args:
+        tb: An image of window temperature in kelvin.
+        pw: Precipitable water in mm: a scalar, or an array that broadcasts to `tb`.
+        rh: Low-level relative humidity in percent, likewise. Without it nothing evaporates.
+        pixel_km: The pixels' size at nadir.
+        parameters: Other constants than the defaults.
+
+    Returns:
+        The rate in mm/h, in the same kind of array as `tb`. NaN, or masked, where it is unknown.
     """
     tb_k = _floats(tb, "tb")
     if tb_k.ndim != 2:

@@ -1,5 +1,14 @@
-"""SCaMPR, the Self-Calibrating Multivariate Precipitation Retrieval (Kuligowski 2002; Kuligowski et al.
-2016).
+"""SCaMPR, the Self-Calibrating Multivariate Precipitation Retrieval (Kuligowski 2002; Kuligowski et al. 2016).
+
+For each region and cloud type, it rains where a discriminant a₀ + a₁x₁ + a₂x₂ reaches a threshold. The rate is a
+regression on two predictors or their power laws alpha (x + gamma)^beta. A table gives it the reference's
+histogram. See `docs/scampr.md`, then read in this order:
+
+    parameters        the eight predictors, the cloud types, the fit's settings and what it fits
+    estimate          the equations above, with the bands and their textures from `images`
+    training_sample   the columns that are matched with a reference, the rows that are kept, and their rates
+    fit               the discriminant, the regression and the table of each class
+    diagnostics       the tables and plots of a fit
 """
 
 from hecore.algorithms.scampr import estimate, parameters

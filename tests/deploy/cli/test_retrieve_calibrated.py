@@ -7,7 +7,7 @@ import rasterio
 from hecore import Quality
 from hecore.simulation.abi_file import sector_around, write_abi
 from tests.command_line import assert_refused
-from tests.hecore.retrieval.scampr.made_up import LESS_WINDOW_K, calibration, fit, fitted, parameters
+from tests.hecore.algorithms.scampr.made_up import LESS_WINDOW_K, calibration, fit, fitted, parameters
 from tests.hecore.retrieval.scenes import clouds
 
 START = datetime(2025, 9, 15, 18, 0, 20, tzinfo=UTC)

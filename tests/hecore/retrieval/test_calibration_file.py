@@ -6,7 +6,7 @@ from hecore.algorithms.scampr.parameters import PowerLaw
 from hecore.errors import FileError
 from hecore.retrieval.calibration_file import load_calibration
 from hecore.retrieval.parameters import Curve
-from tests.hecore.retrieval.scampr.made_up import calibration, fit, fitted, parameters
+from tests.hecore.algorithms.scampr.made_up import calibration, fit, fitted, parameters
 
 LAW = PowerLaw(alpha=1000, beta=-2, gamma=-190, low=200, high=230)
 BOX = fitted(

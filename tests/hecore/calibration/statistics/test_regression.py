@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from hecore.calibration.regression import Moments, forward_stepwise, ranked_discriminants
+from hecore.calibration.regression import Moments, ranked_discriminants, stepwise_line
 
 
 def noise(rows=6, columns=4000):
@@ -12,7 +12,7 @@ def noise(rows=6, columns=4000):
 def test_stepwise_finds_the_planted_pair_with_scipys_coefficients():
     x = 250 + 10 * noise(7)
     target = 3 - 0.2 * x[1] + 0.5 * x[4] + 0.1 * x[6]
-    line = forward_stepwise(Moments.of(x[:6], target), range(6), 2)
+    line = stepwise_line(Moments.of(x[:6], target), range(6), 2)
     expected, *_ = linalg.lstsq(np.column_stack([x[4], x[1], np.ones(target.size)]), target)
     assert line.chosen == (4, 1)
     assert (*line.weights, line.intercept) == pytest.approx(expected)
@@ -33,14 +33,14 @@ def test_the_discriminant_is_fishers_on_a_pair_that_stepwise_would_miss():
     fisher = linalg.solve(within, wet.mean(axis=1) - dry.mean(axis=1))
     assert line.chosen == (2, 3)
     assert np.array(line.weights) / linalg.norm(line.weights) == pytest.approx(fisher / linalg.norm(fisher))
-    assert forward_stepwise(moments, range(6), 2).chosen[0] == 0
+    assert stepwise_line(moments, range(6), 2).chosen[0] == 0
 
 
 def test_constant_collinear_and_missing_predictors_are_passed_over():
     x = noise(4)
     target = x[0] + x[1] > 0
     x[1], x[2], x[3, 7] = 2 * x[0] + 1, np.float32(233.3), np.nan
-    assert forward_stepwise(Moments.of(x, target), range(4), 2).chosen == (0,)
+    assert stepwise_line(Moments.of(x, target), range(4), 2).chosen == (0,)
     assert {line.chosen for line in ranked_discriminants(x, target, 2)} == {(0,), (1,)}
-    assert forward_stepwise(Moments.of(x, target), [2, 3], 2) is None
-    assert forward_stepwise(Moments.of(x, np.full(target.size, 0.3)), range(4), 2) is None
+    assert stepwise_line(Moments.of(x, target), [2, 3], 2).chosen == ()
+    assert stepwise_line(Moments.of(x, np.full(target.size, 0.3)), range(4), 2).chosen == ()

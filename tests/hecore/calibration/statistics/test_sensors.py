@@ -21,18 +21,19 @@ def match(rows):
 
 def test_a_sensor_that_reads_double_is_halved_to_gmi_though_gmi_has_fewer():
     rows = overpasses(("ATMS", 20_000, 0, 2), ("GPM GMI", 10_000, 0, 1))
-    rate, finding = match(rows)
+    rate, sensors = match(rows)
     assert rate == pytest.approx(np.where(rows.sensor == "ATMS", 0.5, 1) * rows.rate, rel=0.1)
-    assert [row["outcome"] for row in finding.rows] == ["matched to GPM GMI", "the standard"]
+    assert [row["outcome"] for row in sensors] == ["matched to GPM GMI", "the standard"]
 
 
 def test_a_sensor_that_passed_over_more_storms_is_not_scaled_down():
     rows = overpasses(("A", 9000, 0, 1), ("A", 3000, 1, 5), ("B", 2000, 0, 1), ("B", 6000, 1, 5))
-    assert match(rows).finding.rows[1]["volume factor"] == pytest.approx(1, abs=0.05)
+    _, (_, other) = match(rows)
+    assert other["volume factor"] == pytest.approx(1, abs=0.05)
 
 
 def test_sensors_with_little_in_common_are_left_alone():
     rows = overpasses(("A", 9000, 0, 1), ("B", 5000, 1, 3), ("GMI", 300, 0, 2))
-    rate, finding = match(rows)
+    rate, sensors = match(rows)
     assert (rate == rows.rate).all()
-    assert finding.rows[0]["outcome"] == "the standard"
+    assert sensors[0]["outcome"] == "the standard"

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import hecore
 from benchmarks.samples import he as planted
 from hecore.algorithms.hydro_estimator.fit import METHOD
-from hecore.algorithms.hydro_estimator.training_sample import keep
+from hecore.algorithms.hydro_estimator.training_sample import training_sample
 from hecore.errors import FileError, InputError
 
 DEFAULTS = hecore.HydroEstimatorParameters()
@@ -122,7 +122,7 @@ def test_parameters_with_nothing_fitted_are_written_without_the_field():
 
 def test_a_draw_is_blind_to_rain_and_spares_a_sparse_box(sample):
     full, sparse = sample.assign(lat=7.5, lon=7.5), sample[:1000].assign(lat=7.5, lon=97.5)
-    kept = keep([full, sparse, full], DEFAULTS, most_rows=21_000)
+    kept = training_sample([full, sparse, full], DEFAULTS, most_rows=21_000)
     assert (kept["lon"] == 97.5).sum() == 1000
     assert len(kept) == pytest.approx(21_000, rel=0.03)
     assert kept["reference"].mean() == pytest.approx(sample["reference"].mean(), rel=0.06)
@@ -130,8 +130,8 @@ def test_a_draw_is_blind_to_rain_and_spares_a_sparse_box(sample):
 
 def test_old_matches_go_only_once_the_young_hold_enough_heavy_rain(sample):
     old = sample.assign(time=sample["time"] - pd.Timedelta(days=40))
-    assert len(keep([sample[:5000], old], DEFAULTS)) == 65_000
-    assert len(keep([sample.assign(reference=5.0), old], DEFAULTS)) == 60_000
+    assert len(training_sample([sample[:5000], old], DEFAULTS)) == 65_000
+    assert len(training_sample([sample.assign(reference=5.0), old], DEFAULTS)) == 60_000
 
 
 def test_each_fitted_step_has_its_panel(fit, sample):

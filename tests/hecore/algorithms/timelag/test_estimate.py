@@ -9,9 +9,9 @@ from pydantic import ValidationError
 from scipy.ndimage import gaussian_filter
 
 import hecore
-from hecore.algorithms.timelag.estimate import columns
 from hecore.algorithms.timelag.fit import METHOD
 from hecore.algorithms.timelag.parameters import Axis, Errors, Projection, Response, TimelagParameters
+from hecore.algorithms.timelag.training_sample import columns
 from hecore.calibration.scenes import sample_of_scene
 from hecore.quality import Quality
 from hecore.retrieval.retrieve import observed

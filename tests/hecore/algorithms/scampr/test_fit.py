@@ -112,7 +112,7 @@ def test_a_box_takes_radar_where_that_covers_most_of_it_or_is_all_that_there_is(
 def test_a_box_with_little_rain_borrows_from_its_band_and_then_from_the_whole_area():
     places = ((3000, 30, -90), (400, 45, 0), (400, -15, 0))
     fit = METHOD.fit(together(*(spread_over(planted(rows), *at) for rows, *at in places)), DEFAULTS)
-    chosen, borrowing = fit.findings
+    chosen, borrowing = fit.diagnostics
     assert {row["region"]: row["borrows from"] for row in borrowing.rows} == {
         "box from 45°N 0°E": "band from 30°N, ice",
         "box from 15°S 0°E": "whole area, ice",

@@ -5,7 +5,7 @@ import pytest
 from hecore.algorithms.scampr.estimate import rates_of
 from hecore.algorithms.scampr.parameters import CLOUD_TYPES, PowerLaw, cloud_types, predictors
 from hecore.retrieval.parameters import Curve
-from tests.hecore.retrieval.scampr.made_up import fit, fitted, parameters
+from tests.hecore.algorithms.scampr.made_up import fit, fitted, parameters
 
 
 def rows(C14=220.0, **columns):

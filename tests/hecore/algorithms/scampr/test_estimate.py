@@ -5,9 +5,9 @@ from scipy import ndimage
 import hecore
 from hecore import InputError, InputWarning, Quality
 from hecore.algorithms.scampr.estimate import rates_of
-from hecore.algorithms.scampr.images import columns
+from hecore.algorithms.scampr.training_sample import columns
 from hecore.retrieval.retrieve import observed
-from tests.hecore.retrieval.scampr.made_up import (
+from tests.hecore.algorithms.scampr.made_up import (
     LESS_WINDOW_K,
     calibration,
     fit,
