@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters
+from hecore.algorithms.table import algorithm_named
 from hecore.calibration.fitting import SHARE
 from hecore.calibration.sample import is_simulated
 from hecore.calibration.sample_checks import SIMULATED, as_sample
@@ -28,8 +28,116 @@ from hecore.retrieval.adjustments.parameters import (
     position_among,
 )
 from hecore.retrieval.calibration import Calibration, DiagnosticTable, FittedOn
-from hecore.retrieval.calibration_file import LIMB_REFERENCE
+from hecore.retrieval.calibration_file import LIMB_FILED_UNDER, LIMB_REFERENCE
 from hecore.retrieval.screening import COLDEST_K, WARMEST_K, check_kelvin
+
+_COLD_BELOW_K = 250.0
+
+
+def calibrate_pairs(
+    pairs: pd.DataFrame,
+    start: AdjustmentParameters | None = None,
+    in_use: Calibration | None = None,
+    files: Sequence[str] = (),
+) -> Calibration:
+    """The Hydro-Estimator's defaults, with `start` as their adjustments and a table fitted on every pair."""
+    start = start or AdjustmentParameters()
+    simulated, pairs = is_simulated(pairs), telling(pairs, start)
+    table, times = fit_table(pairs, start), pairs["time"].dropna()
+    try:
+        skill, better, verdict = _judged(pairs, start, in_use)
+    except InputError as cause:
+        skill, better, verdict = [], False, f"it has no held-out skill: {cause}"
+    parameters_class = type(algorithm_named(LIMB_FILED_UNDER).defaults)
+    return Calibration(
+        algorithm=LIMB_FILED_UNDER,
+        fitted_on=FittedOn(
+            samples=len(pairs),
+            raining=0,
+            references=(LIMB_REFERENCE,),
+            first_time=times.min().to_pydatetime() if len(times) else None,
+            last_time=times.max().to_pydatetime() if len(times) else None,
+            files=tuple(files),
+            simulated=simulated,
+        ),
+        better=better,
+        verdict=verdict,
+        findings=(
+            DiagnosticTable(title="a(T) in K; a dash is the plain curve", rows=tuple(_rows(table))),
+            *skill,
+        ),
+        parameters=parameters_class(adjustments=start.with_changes(limb_table=table)),
+    )
+
+
+def season_name(season: LimbSeason) -> str:
+    return next((name for name, months in SEASONS.items() if months == season.months), "all year")
+
+
+def _rows(table: LimbTable) -> Iterator[dict[str, str | int | float | None]]:
+    for season in table.seasons:
+        for lat_deg, row in zip(table.lat_deg, season.warming_k, strict=True):
+            if any(value is not None for value in row):
+                values = {f"{t_k:g} K": value for t_k, value in zip(table.t_k, row, strict=True)}
+                yield {
+                    "season": season_name(season),
+                    "lat": lat_deg if table.lat_deg[1:] else "all",
+                    **values,
+                }
+
+
+def _judged(
+    pairs: pd.DataFrame, start: AdjustmentParameters, in_use: Calibration | None
+) -> tuple[list[DiagnosticTable], bool, str]:
+    is_held = _newest(pairs["time"])
+    try:
+        trial = start.with_changes(limb_table=fit_table(pairs[~is_held], start))
+    except InputError as error:
+        raise InputError(f"without the newest times, {error}") from error
+    held, rival = pairs[is_held], "the calibration in use" if in_use else "the plain curve"
+    sides = {
+        "none": (held[TEMPERATURES[0]] - held[TEMPERATURES[1]]).to_numpy(float),
+        rival: differences_k(
+            held, in_use.parameters.adjustments if in_use else start.with_changes(limb_table=None)
+        ),
+        "this fit": differences_k(held, trial),
+    }
+    # Signed so that a slanted view that is too cold is negative, whichever satellite has it.
+    sign = np.sign(held["view_east"] - held["view_west"]).to_numpy()
+    is_cold = (held[list(TEMPERATURES)].mean(axis=1) < _COLD_BELOW_K).to_numpy()
+    rows = tuple(
+        {
+            "correction": name,
+            "pairs": len(held),
+            "mean_absolute_k": float(np.abs(left_k).mean()),
+            "slanted_bias_k": float((sign * left_k).mean()),
+            "below_250_k_bias_k": float((sign * left_k)[is_cold].mean()) if is_cold.any() else None,
+        }
+        for name, left_k in sides.items()
+    )
+    before_k, after_k = (float(np.abs(sides[name]).mean()) for name in (rival, "this fit"))
+    verdict = (
+        f"on the newest times, held out, East and West differ by {after_k:.2f} K, "
+        f"against {before_k:.2f} K with {rival}"
+    )
+    return [DiagnosticTable(title="East against West, held out", rows=rows)], after_k < before_k, verdict
+
+
+def _newest(time: pd.Series) -> pd.Series:
+    """The newest quarter of each season's days, or else of its scans: a season is fitted on its own pairs alone."""
+    if time.isna().any():
+        raise InputError("the pairs have no times")
+    is_held = pd.Series(False, time.index)
+    for months in SEASONS.values():
+        own = time[time.dt.month.isin(months)]
+        for steps in (own.dt.floor("D"), own.dt.floor("min")):
+            if len(distinct := steps.drop_duplicates().sort_values()) > 1:
+                is_held[own.index] = steps >= distinct.iloc[-math.ceil(SHARE * len(distinct))]
+                break
+    if not is_held.any():
+        raise InputError("each season's pairs are of one time")
+    return is_held
+
 
 # The table that the limb is fitted on: two temperatures and two view angles in each row.
 
@@ -121,8 +229,8 @@ _ROUNDS, _TUKEY, _LEAST_SCATTER_K = 12, 4.685, 0.3
 def telling(pairs: pd.DataFrame, start: AdjustmentParameters) -> pd.DataFrame:
     """The pairs that are within the limb's cut, and whose views differ."""
     east, west = _slants(pairs, start)
-    is_seen = pairs[list(ANGLES)].max(axis=1) <= start.limb_cut_deg
-    return pairs[is_seen & (np.abs(east - west) >= LEAST_CONTRAST)].reset_index(drop=True)
+    is_within = pairs[list(ANGLES)].max(axis=1) <= start.limb_cut_deg
+    return pairs[is_within & (np.abs(east - west) >= LEAST_CONTRAST)].reset_index(drop=True)
 
 
 def fit_table(pairs: pd.DataFrame, start: AdjustmentParameters) -> LimbTable:
@@ -222,110 +330,3 @@ def _shares(band: NDArray, bands: int, step: NDArray, scale: NDArray) -> sparse.
         cols = np.minimum(at_band, bands - 1) * len(T_K) + np.minimum(at_step, len(T_K) - 1)
         parts.append(sparse.csr_array((weights, (rows, cols.astype(int))), (band.size, bands * len(T_K))))
     return sum(parts[1:], parts[0])
-
-
-_COLD_BELOW_K = 250.0
-
-
-def calibrate_pairs(
-    pairs: pd.DataFrame,
-    start: AdjustmentParameters | None = None,
-    in_use: Calibration | None = None,
-    files: Sequence[str] = (),
-) -> Calibration:
-    """The Hydro-Estimator's defaults, with `start` as their adjustments and a table fitted on every pair."""
-    start = start or AdjustmentParameters()
-    simulated, pairs = is_simulated(pairs), telling(pairs, start)
-    table, times = fit_table(pairs, start), pairs["time"].dropna()
-    try:
-        skill, better, verdict = _judged(pairs, start, in_use)
-    except InputError as cause:
-        skill, better, verdict = [], False, f"it has no held-out skill: {cause}"
-    return Calibration(
-        algorithm="he",
-        fitted_on=FittedOn(
-            samples=len(pairs),
-            raining=0,
-            references=(LIMB_REFERENCE,),
-            first_time=times.min().to_pydatetime() if len(times) else None,
-            last_time=times.max().to_pydatetime() if len(times) else None,
-            files=tuple(files),
-            simulated=simulated,
-        ),
-        better=better,
-        verdict=verdict,
-        findings=(
-            DiagnosticTable(title="a(T) in K; a dash is the plain curve", rows=tuple(_rows(table))),
-            *skill,
-        ),
-        parameters=HydroEstimatorParameters(adjustments=start.with_changes(limb_table=table)),
-    )
-
-
-def season_name(season: LimbSeason) -> str:
-    return next((name for name, months in SEASONS.items() if months == season.months), "all year")
-
-
-def _rows(table: LimbTable) -> Iterator[dict[str, str | int | float | None]]:
-    for season in table.seasons:
-        for lat_deg, row in zip(table.lat_deg, season.warming_k, strict=True):
-            if any(value is not None for value in row):
-                values = {f"{t_k:g} K": value for t_k, value in zip(table.t_k, row, strict=True)}
-                yield {
-                    "season": season_name(season),
-                    "lat": lat_deg if table.lat_deg[1:] else "all",
-                    **values,
-                }
-
-
-def _judged(
-    pairs: pd.DataFrame, start: AdjustmentParameters, in_use: Calibration | None
-) -> tuple[list[DiagnosticTable], bool, str]:
-    is_held = _newest(pairs["time"])
-    try:
-        trial = start.with_changes(limb_table=fit_table(pairs[~is_held], start))
-    except InputError as error:
-        raise InputError(f"without the newest times, {error}") from error
-    held, rival = pairs[is_held], "the calibration in use" if in_use else "the plain curve"
-    sides = {
-        "none": (held[TEMPERATURES[0]] - held[TEMPERATURES[1]]).to_numpy(float),
-        rival: differences_k(
-            held, in_use.parameters.adjustments if in_use else start.with_changes(limb_table=None)
-        ),
-        "this fit": differences_k(held, trial),
-    }
-    # Signed so that a slanted view that is too cold is negative, whichever satellite has it.
-    sign = np.sign(held["view_east"] - held["view_west"]).to_numpy()
-    is_cold = (held[list(TEMPERATURES)].mean(axis=1) < _COLD_BELOW_K).to_numpy()
-    rows = tuple(
-        {
-            "correction": name,
-            "pairs": len(held),
-            "mean_absolute_k": float(np.abs(left_k).mean()),
-            "slanted_bias_k": float((sign * left_k).mean()),
-            "below_250_k_bias_k": float((sign * left_k)[is_cold].mean()) if is_cold.any() else None,
-        }
-        for name, left_k in sides.items()
-    )
-    before_k, after_k = (float(np.abs(sides[name]).mean()) for name in (rival, "this fit"))
-    verdict = (
-        f"on the newest times, held out, East and West differ by {after_k:.2f} K, "
-        f"against {before_k:.2f} K with {rival}"
-    )
-    return [DiagnosticTable(title="East against West, held out", rows=rows)], after_k < before_k, verdict
-
-
-def _newest(time: pd.Series) -> pd.Series:
-    """The newest quarter of each season's days, or else of its scans: a season is fitted on its own pairs alone."""
-    if time.isna().any():
-        raise InputError("the pairs have no times")
-    is_held = pd.Series(False, time.index)
-    for months in SEASONS.values():
-        own = time[time.dt.month.isin(months)]
-        for steps in (own.dt.floor("D"), own.dt.floor("min")):
-            if len(distinct := steps.drop_duplicates().sort_values()) > 1:
-                is_held[own.index] = steps >= distinct.iloc[-math.ceil(SHARE * len(distinct))]
-                break
-    if not is_held.any():
-        raise InputError("each season's pairs are of one time")
-    return is_held
