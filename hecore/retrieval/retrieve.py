@@ -97,23 +97,23 @@ def retrieve_all(
     chosen = algorithm_named(algorithm)
     calibration = lent_to(chosen, calibration) if isinstance(calibration, Calibration) else calibration
     parameters = parameters_of(chosen, calibration)
-    seen = observed(algorithm, scene, parameters, without=without, terrain=terrain, previous=previous)
+    observation = observed(algorithm, scene, parameters, without=without, terrain=terrain, previous=previous)
     return_free_memory()
-    estimated = chosen.estimate(seen, parameters)
+    estimated = chosen.estimate(observation, parameters)
     rate_mm_h, *others = [estimated] if isinstance(estimated, np.ndarray) else estimated
     if len(others) != len(chosen.outputs):
         raise InputError(
             f"{chosen.name} gave {len(others)} outputs beside its rate, not {len(chosen.outputs)}"
         )
-    _note_earlier(seen)
-    _flag(seen, rate_mm_h, is_calibrated=calibration is not None)
+    _note_earlier(observation)
+    _flag(observation, rate_mm_h, is_calibrated=calibration is not None)
     named = "default" if calibration is None else "given"
     if isinstance(calibration, Calibration):
-        flag_if_unsuited(seen, calibration, rate_mm_h)
+        flag_if_unsuited(observation, calibration, rate_mm_h)
         named = calibration.id
-    image = scene[seen.band].copy(deep=False, data=rate_mm_h).rename("rain_rate")
-    image.attrs, image.encoding = _described(chosen, seen, named), {}
-    rate = image.assign_coords(quality=(image.dims, seen.quality))
+    image = scene[observation.band].copy(deep=False, data=rate_mm_h).rename("rain_rate")
+    image.attrs, image.encoding = _described(chosen, observation, named), {}
+    rate = image.assign_coords(quality=(image.dims, observation.quality))
     return [rate, *(_as_output(rate, *pair) for pair in zip(chosen.outputs, others, strict=True))]
 
 
@@ -142,29 +142,29 @@ def observed(
     switches, pixel_km = switched_off(without), _pixel_km(scene, band)
     window_k, quality = screened(scene, band)
     scene = with_moisture(scene, needs_pw=chosen.needs_pw(parameters))
-    seen = Observation(scene, band, window_k, quality, pixel_km, switches, terrain)
-    _correct(seen, chosen, parameters)
+    observation = Observation(scene, band, window_k, quality, pixel_km, switches, terrain)
+    _correct(observation, chosen, parameters)
     earlier = [previous] if isinstance(previous, xr.Dataset) else list(previous or ())
     if strays := [each for each in earlier if not isinstance(each, xr.Dataset)]:
         raise InputError(f"an earlier scene is an xarray Dataset, not {type(strays[0]).__name__}")
     if earlier and chosen.uses_previous and "growth" not in switches:
-        _add_previous(seen, latest_before(seen.scene, band, earlier), parameters)
+        _add_previous(observation, latest_before(observation.scene, band, earlier), parameters)
     if earlier:
-        observe = partial(_observed_earlier, seen.scene, band, pixel_km, switches, chosen, parameters)
-        seen.past = Past(seen.scene, band, pixel_km, earlier, observe)
-    return seen
+        observe = partial(_observed_earlier, observation.scene, band, pixel_km, switches, chosen, parameters)
+        observation.past = Past(observation.scene, band, pixel_km, earlier, observe)
+    return observation
 
 
-def _correct(seen: Observation, chosen: Algorithm, parameters: AlgorithmParameters) -> None:
-    scene, band = seen.scene, seen.band
+def _correct(observation: Observation, chosen: Algorithm, parameters: AlgorithmParameters) -> None:
+    scene, band = observation.scene, observation.band
     if chosen.other_bands:
         # These are read by strips, and a lazy one would be computed whole for each.
         names = [
             name for each in (band, *chosen.other_bands) for name in (each, f"{each}_dqf") if name in scene
         ]
-        seen.scene = scene.assign({name: scene.variables[name].compute() for name in names})
-    seen.other_bands = other_bands(seen.scene, band, chosen.other_bands)
-    correct_imagery(seen, parameters.adjustments, multiband=bool(chosen.other_bands))
+        observation.scene = scene.assign({name: scene.variables[name].compute() for name in names})
+    observation.other_bands = other_bands(observation.scene, band, chosen.other_bands)
+    correct_imagery(observation, parameters.adjustments, multiband=bool(chosen.other_bands))
 
 
 def _observed_earlier(
@@ -195,24 +195,24 @@ def _observed_earlier(
     return before
 
 
-def _note_earlier(seen: Observation) -> None:
+def _note_earlier(observation: Observation) -> None:
     """Says which scans were used, newest first, and frees them."""
-    past, seen.past = seen.past, None
+    past, observation.past = observation.past, None
     if past and past.used:
         times = {number: time_of(past.scenes[number]) for number in sorted(past.used)}
-        seen.notes["earlier_times"] = ",".join(
+        observation.notes["earlier_times"] = ",".join(
             iso(time) if time else f"lag {number + 1}" for number, time in times.items()
         )
 
 
-def _add_previous(seen: Observation, earlier: xr.Dataset, parameters: AlgorithmParameters) -> None:
+def _add_previous(observation: Observation, earlier: xr.Dataset, parameters: AlgorithmParameters) -> None:
     """Corrected just as the present scan is, so that only the cloud differs."""
-    window_k, quality = screened(earlier, seen.band)
-    before = replace(seen, window_k=window_k, quality=quality, applied=[], left_out={}, notes={})
+    window_k, quality = screened(earlier, observation.band)
+    before = replace(observation, window_k=window_k, quality=quality, applied=[], left_out={}, notes={})
     correct_imagery(before, parameters.adjustments)
-    seen.previous_k = before.window_k
+    observation.previous_k = before.window_k
     if "time" in earlier.attrs:
-        seen.notes["previous_time"] = str(earlier.attrs["time"])
+        observation.notes["previous_time"] = str(earlier.attrs["time"])
 
 
 def _pixel_km(scene: xr.Dataset, band: str) -> float:
@@ -227,13 +227,16 @@ def _pixel_km(scene: xr.Dataset, band: str) -> float:
     return float(stated)
 
 
-def _flag(seen: Observation, rate_mm_h: np.ndarray, *, is_calibrated: bool) -> None:
+def _flag(observation: Observation, rate_mm_h: np.ndarray, *, is_calibrated: bool) -> None:
     everywhere = Quality(0) if is_calibrated else Quality.DEFAULT_CALIBRATION
-    if moisture_origin(seen.scene) == CLIMATOLOGY or seen.scene.attrs.get("gfs_stale") == "true":
+    if (
+        moisture_origin(observation.scene) == CLIMATOLOGY
+        or observation.scene.attrs.get("gfs_stale") == "true"
+    ):
         everywhere |= Quality.NO_FRESH_GFS
 
     def mark(strip: slice) -> None:
-        is_known, quality = ~np.isnan(rate_mm_h[strip]), seen.quality[strip]
+        is_known, quality = ~np.isnan(rate_mm_h[strip]), observation.quality[strip]
         # A rate can also be lost to a hole in the moisture.
         quality |= (~is_known & (quality == 0)) * np.uint8(Quality.BAD_INPUT)
         quality |= is_known * np.uint8(everywhere)
@@ -241,20 +244,21 @@ def _flag(seen: Observation, rate_mm_h: np.ndarray, *, is_calibrated: bool) -> N
     in_strips(mark, len(rate_mm_h))
 
 
-def _described(chosen: Algorithm, seen: Observation, calibration: str) -> dict[str, Any]:
-    scene = seen.scene
+def _described(chosen: Algorithm, observation: Observation, calibration: str) -> dict[str, Any]:
+    scene = observation.scene
     return {
         "units": RATE.units,
         "algorithm": chosen.name,
         "algorithm_title": chosen.title,
         "algorithm_version": chosen.version,
         "calibration": calibration,
-        "band": seen.band,
+        "band": observation.band,
         "moisture": moisture_origin(scene),
-        "pixel_km": seen.pixel_km,
-        "adjustments": ",".join(seen.applied) or "none",
-        "left_out": "; ".join(f"{name} ({reason})" for name, reason in seen.left_out.items()) or "none",
-        **seen.notes,
+        "pixel_km": observation.pixel_km,
+        "adjustments": ",".join(observation.applied) or "none",
+        "left_out": "; ".join(f"{name} ({reason})" for name, reason in observation.left_out.items())
+        or "none",
+        **observation.notes,
         **{name: scene.attrs[name] for name in _PASSED_ON if name in scene.attrs},
         **{name: float(scene[name]) for name in ("pw", "rh") if name in scene and not scene[name].ndim},
     }

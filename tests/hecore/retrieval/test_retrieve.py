@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -58,3 +61,9 @@ def test_a_hole_in_the_moisture_under_rain_is_unknown():
 def test_a_mistake_is_named(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_a_retrieval_loads_nothing_that_fits_or_plots():
+    heavy = {"matplotlib", "pyarrow.parquet", "scipy.optimize", "hecore.calibration.method"}
+    program = f"import sys, hecore; hecore.retrieve; print(*{heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == []
