@@ -1,11 +1,9 @@
 """A day's point series from 144 simulated full disks, against opening each with rasterio in turn.
 
-Both read each scan's rate and quality. Every file is read by each for the first time in this process, with the
-inflated blocks forgotten; the operating system's cache holds the files for both.
+Both read each scan's rate and quality. The portal keeps fewer files open than the day has, so it opens each anew.
 """
 
 import os
-import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -21,9 +19,9 @@ from portal.series.running import RateIntegral
 
 from db.store import ProductStore
 from db.tables import Product
+from hecore.accumulation.areas import RateIntegral
 from hecore.formats.cog import RATE_UNITS, Raster, write_cogs
 from hecore.quality import Quality
-from portal.rasters import cells as blocks
 from portal.rasters.cells import Footprint
 
 START, CADENCE, SCANS = datetime(2025, 9, 15, tzinfo=UTC), timedelta(minutes=10), 144
@@ -73,20 +71,20 @@ def with_rasterio(store: ProductStore, products: list[Product], lat: float, lon:
 
 def with_portal(store: ProductStore, products: list[Product], lat: float, lon: float) -> NDArray:
     """The running total is in the time too."""
-    blocks._inflate_whole.cache_clear()
     footprint = Footprint.of_point(lat, lon)
-    running = RateIntegral(footprint.weights, products, START, products[-1].time)
+    running = RateIntegral(footprint.weights, [each.time for each in products], START, products[-1].time)
     cells = []
     for product, sample in zip(products, footprint.read_each(store, products), strict=True):
-        running.add(product, sample)
+        running.add(product.time, sample.values)
         cells.append((sample.values[0], sample.quality[0]))
     return np.array(cells)
 
 
-def timed(read: Callable[..., NDArray], *arguments: object) -> tuple[float, NDArray]:
-    start = time.perf_counter()
+def timed(read: Callable[..., NDArray], *arguments: object) -> tuple[NDArray, NDArray]:
+    """Seconds of CPU and by the clock, and what was read."""
+    start = np.array([time.process_time(), time.perf_counter()])
     cells = read(*arguments)
-    return time.perf_counter() - start, cells
+    return [time.process_time(), time.perf_counter()] - start, cells
 
 
 def main() -> None:
@@ -99,15 +97,11 @@ def main() -> None:
             theirs_s, theirs = timed(with_rasterio, store, products, lat, lon)
             np.testing.assert_array_equal(ours, theirs)
             seconds.append((theirs_s, ours_s))
-    ratios = [theirs_s / ours_s for theirs_s, ours_s in seconds]
-    theirs_s, ours_s = np.median(seconds, axis=0)
     print(f"{SCANS} simulated full disks of {SIZE}² cells; medians of {PLACES} places, with equal values")
-    print(f"inflated by {blocks.zlib.__name__}")
-    print(f"rasterio, each in turn {theirs_s * 1000:6.0f} ms")
-    print(f"the portal             {ours_s * 1000:6.0f} ms")
-    print(
-        f"times as fast          {statistics.median(ratios):6.1f}  ({min(ratios):.1f} to {max(ratios):.1f})"
-    )
+    for name, (cpu_s, clock_s) in zip(
+        ("rasterio, each in turn", "the portal"), np.median(seconds, axis=0), strict=True
+    ):
+        print(f"{name:24}{cpu_s * 1000:6.0f} ms of CPU {clock_s * 1000:6.0f} ms by the clock")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A full disk's tiles through Django, cold and repeated, against bare rio-tiler on the same file."""
+"""A full disk's tiles through Django, cold and repeated, against bare rio-tiler on the same file, by CPU time."""
 
 import os
 import statistics
@@ -59,17 +59,17 @@ def compare(product: Product) -> None:
         tiles = list(GRID.tiles(product.west, product.south, product.east, product.north, [zoom]))
         for x, y, z in tiles[:: max(len(tiles) // TILES_PER_ZOOM, 1)]:
             ours = partial(through_django, f"/tiles/{product.id}/{z}/{x}/{y}.png")
-            turns: dict[str, Callable[[], object]] = {
+            readers: dict[str, Callable[[], object]] = {
                 "rio-tiler": partial(bare, path, x, y, z),
                 "rio-tiler, no PNG": partial(only_read, path, x, y, z),
                 "cold": ours,
                 "cold, hatched": partial(ours, "doubt=1"),
                 "repeated": ours,
             }
-            for name, turn in turns.items():
-                start = time.perf_counter()
-                turn()
-                took_ms[name].append(1000 * (time.perf_counter() - start))
+            for name, read in readers.items():
+                start = time.process_time()
+                read()
+                took_ms[name].append(1000 * (time.process_time() - start))
     medians = {name: statistics.median(times) for name, times in took_ms.items()}
     print(f"medians of {len(took_ms['cold'])} tiles")
     for name, median in medians.items():

@@ -1,6 +1,8 @@
 import io
 import json
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -51,6 +53,21 @@ def kml(outer, hole):
     )
 
 
+def geopackage(shape, crs=UTM, sql=""):
+    blob = b"GP\0\3" + bytes(36) + shapely.to_wkb(shape, flavor="iso")
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.executescript("""
+            CREATE TABLE gpkg_spatial_ref_sys (srs_id, definition);
+            CREATE TABLE gpkg_geometry_columns (table_name, column_name, geometry_type_name, srs_id);
+            INSERT INTO gpkg_geometry_columns VALUES ('río', 'geom', 'GEOMETRY', 7), ('gauges', 'geom', 'POINT', 7);
+            CREATE TABLE río (geom);
+        """)
+        database.execute("INSERT INTO gpkg_spatial_ref_sys VALUES (7, ?)", [crs.to_wkt()])
+        database.execute("INSERT INTO río VALUES (NULL), (?)", [blob])
+        database.executescript(sql)
+        return database.serialize()
+
+
 def in_utm(positions):
     return [list(each) for each in Transformer.from_crs(4326, UTM, always_xy=True).itransform(positions)]
 
@@ -96,6 +113,8 @@ def test_every_format_gives_the_same_mean_around_a_hole(publish, client):
         zipped({"doc.kml": kml(outer, hole)}),
         zipped({"a/B.SHP": shp(outer, hole), "__MACOSX/a/._B.SHP": "x"}),
         zipped({"b.shp": shp(in_utm(outer), in_utm(hole)), "b.prj": UTM.to_wkt("WKT1_ESRI")}),
+        geopackage(shapely.force_3d(shapely.MultiPolygon([(in_utm(outer), [in_utm(hole)])]))),
+        zipped({"b.gpkg": geopackage(shapely.Polygon(outer, [hole]), CRS(4326))}),
     ]
     for contents in files:
         reply = strict_json(client.post("/api/area", {"file": SimpleUploadedFile("basin", contents)}))
@@ -138,7 +157,16 @@ def test_the_running_total_follows_each_cell_through_its_own_gaps(publish, clien
 
 def test_a_bad_file_is_refused_with_its_cause(client):
     scribble = np.random.default_rng(0).random((5000, 2)).tolist()
+    square, moved = shapely.Polygon(in_utm(ring())), "ALTER TABLE río RENAME TO old; CREATE"
     causes = [
+        ("damaged GeoPackage", geopackage(square)[:-4096]),
+        (
+            "2 layers",
+            geopackage(square, sql="UPDATE gpkg_geometry_columns SET geometry_type_name = 'POLYGON'"),
+        ),
+        ("no plain table", geopackage(square, sql=f"{moved} VIEW río AS SELECT * FROM old")),
+        ("computed", geopackage(square, sql=f"{moved} TABLE río (size, geom AS (zeroblob(size)))")),
+        ("collections", geopackage(shapely.GeometryCollection([square]))),
         ("is empty", b""),
         ("is not GeoJSON", b"lat,lon"),
         ("not valid JSON", b'{"type": '),

@@ -44,7 +44,7 @@ export function mountInspector({ map, view, container, tools }) {
   const picker = Object.assign(element("input", ""), {
     type: "file",
     hidden: true,
-    accept: ".geojson,.json,.zip,.kml,.kmz",
+    accept: ".geojson,.json,.gpkg,.zip,.kml,.kmz",
   });
   picker.addEventListener("change", upload);
   const draw = iconButton("Draw an area", "M2.5 6 8 2l5.5 3.5-2 8h-7z", toggleDrawing);
