@@ -46,8 +46,10 @@ class DatasetPool:
         """As `rasterio.open`. A local file that was deleted or replaced is never read from an old dataset."""
         stat = None if path.startswith("/vsi") else os.stat(path)  # noqa: PTH116
         key = path, overview_level, stat and (stat.st_ino, stat.st_size, stat.st_mtime_ns)
+        # Given None, GDAL would hide the overviews.
+        options = {} if overview_level is None else {"overview_level": overview_level}
         with rasterio.Env():
-            dataset = self._take(key) or rasterio.open(path, driver="GTiff", overview_level=overview_level)
+            dataset = self._take(key) or rasterio.open(path, driver="GTiff", **options)
             try:
                 yield dataset
             except BaseException:

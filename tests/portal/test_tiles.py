@@ -10,7 +10,7 @@ from PIL import Image
 from rasterio.io import MemoryFile
 
 from db.products.queries import find_product
-from hecore.maps.palette import RATE
+from hecore.maps.palette import RATE, css_colour
 from portal.rasters.datasets import DatasetPool
 from portal.rasters.tile import draw_tile
 from tests.portal.products import SCAN
@@ -99,6 +99,12 @@ def test_uniform_rain_beside_missing_data_keeps_its_colour_at_every_zoom(client,
         picture = pixels(client.get(f"/tiles/{product}/{tile}.png"))
         shown = {"#" + bytes(colour).hex() for colour in picture[picture[..., 3] > 0]}
         assert shown == {rain, setup["missing"]}, tile
+
+
+def test_a_tile_that_is_zoomed_out_shows_the_mean_of_its_cells(client, publish):
+    product = publish(np.tile([[0, 0], [0, 24]], (600, 600)))
+
+    assert [colour_at(client, product, 20, -80, zoom) for zoom in (0, 5)] == [css_colour(RATE.rgba(6))] * 2
 
 
 def test_a_new_version_changes_the_address_the_etag_the_pixels_and_the_lineage(client, publish):
