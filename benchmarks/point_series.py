@@ -15,7 +15,6 @@ import numpy as np
 import rasterio
 from affine import Affine
 from numpy.typing import NDArray
-from portal.series.running import RateIntegral
 
 from db.store import ProductStore
 from db.tables import Product

@@ -13,7 +13,7 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 # Or GDAL lists a whole day's folder, on S3 too, each time that it opens a product.
 os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "EMPTY_DIR")
 # In MB. Open datasets keep their inflated blocks, by default in a twentieth of the memory.
-os.environ.setdefault("GDAL_CACHEMAX", "128")
+os.environ.setdefault("GDAL_CACHEMAX", "64")
 
 application = get_wsgi_application()
 # Django has no database, cache or second set of routes here, and tending them slows a cached tile.
