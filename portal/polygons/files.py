@@ -265,11 +265,11 @@ def _read_geopackage(contents: bytes) -> Outlines:
         return sqlite3.SQLITE_OK if is_read and view is None else sqlite3.SQLITE_DENY
 
     def rows(table: str, *columns: str) -> Iterator[tuple]:
-        table, *columns = ("`" + name.replace("`", "``") + "`" for name in (table, *columns))
-        if any(is_computed for *_, is_computed in database.execute(f"PRAGMA table_xinfo({table})")):
+        source, *names = ("`" + name.replace("`", "``") + "`" for name in (table, *columns))
+        if any(is_computed for *_, is_computed in database.execute(f"PRAGMA table_xinfo({source})")):
             raise BadPolygon("has computed columns: export the layer anew")
         unread = len(contents)
-        for row in database.execute(f"SELECT {', '.join(columns)} FROM {table}"):
+        for row in database.execute(f"SELECT {', '.join(names)} FROM {source}"):
             if (unread := unread - sum(len(value) for value in row if isinstance(value, str | bytes))) < 0:
                 raise ValueError("the rows share their pages")
             yield row
