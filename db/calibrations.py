@@ -1,12 +1,13 @@
-"""Record calibrations, and say which one a scan gets."""
+"""Calibrations and the matched samples that they are fitted on: record them, choose one for a scan, report on them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from uuid import uuid4
 
 from pydantic import BaseModel
 from sqlalchemy import Engine, Select, func, select, update
+from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from db.errors import SetupError
@@ -14,7 +15,7 @@ from db.ledger import record_check
 from db.products.publishing import Source, claim, discard, record_sources, take_turn, upload
 from db.products.queries import find_row
 from db.store import ProductStore
-from db.tables import CalibrationRow, Match, MatchSource, SourceCheck, SourceFile
+from db.tables import AlgorithmRow, CalibrationRow, Match, MatchSource, SourceCheck, SourceFile
 
 
 def record_calibration(
@@ -158,9 +159,6 @@ def _newest_first(query: Select, time: datetime) -> Select:
     return query.where(CalibrationRow.valid_from <= time).order_by(*order).limit(1)
 
 
-# The matched sample: a Parquet file for each scan that was matched with references.
-
-
 def current_matches(engine: Engine, domain: str, start: datetime, end: datetime) -> list[Match]:
     """Newest first, from `start` to `end` inclusive. Those with no rows are among them."""
     query = select(Match).filter_by(domain=domain, superseded_at=None, removed_at=None)
@@ -190,10 +188,21 @@ def record_match(
         session.add_all(MatchSource(match_id=match.id, role=role, source_file_id=id) for role, id in edges)
 
 
-# How far each domain's calibration is.
+def record_algorithms(engine: Engine, needs_calibration: Mapping[str, bool]) -> None:
+    """By name. It writes only what is new, so it also works on a full disk."""
+    with engine.begin() as connection:
+        known = connection.execute(select(AlgorithmRow.name, AlgorithmRow.needs_calibration))
+        for name, needs in sorted(needs_calibration.items() - set(map(tuple, known))):
+            row = insert(AlgorithmRow).values(name=name, needs_calibration=needs)
+            connection.execute(
+                row.on_conflict_do_update(index_elements=["name"], set_={"needs_calibration": needs})
+            )
 
-# No rate is due from these before their first calibration.
-WITHOUT_DEFAULTS = frozenset({"scampr", "regional", "timelag"})
+
+def needing_calibration(engine: Engine) -> set[str]:
+    """The algorithms from which no rate is due before their first calibration."""
+    with engine.connect() as connection:
+        return set(connection.scalars(select(AlgorithmRow.name).filter_by(needs_calibration=True)))
 
 
 class CalibrationStatus(BaseModel):
@@ -208,11 +217,6 @@ class CalibrationStatus(BaseModel):
     samples: int
     raining: int
     note: str | None
-
-    @property
-    def is_lacking(self) -> bool:
-        """The algorithm can make no rate."""
-        return self.algorithm in WITHOUT_DEFAULTS and self.calibration_id is None
 
     @property
     def progress(self) -> str:

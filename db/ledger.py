@@ -1,4 +1,7 @@
-"""What the flows have seen and made: enough to tell what is missing."""
+"""What the flows have seen, made and failed at: enough to tell what is missing.
+
+A file that always fails is set aside, so that it blocks no other. The products here are observed rain alone.
+"""
 
 from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
@@ -77,8 +80,6 @@ def record_check(engine: Engine, source: str, newest_time: datetime | None, erro
     with engine.begin() as connection:
         connection.execute(statement.on_conflict_do_update(index_elements=["source"], set_=values | newest))
 
-
-# Count what fails, so that a file that always does is set aside and blocks no other.
 
 ATTEMPTS_BEFORE_SET_ASIDE = 3
 # The fault may have been the bucket's, and NOAA sometimes replaces a file. The rest doubles at each failure.

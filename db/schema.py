@@ -1,4 +1,4 @@
-"""Bring a database up to this version's schema."""
+"""Bring a database up to this version's schema, and make the roles under which the portal and analysts read."""
 
 from functools import cache
 from pathlib import Path
@@ -60,9 +60,6 @@ def _config() -> Config:
     config = Config()
     config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
     return config
-
-
-# The roles under which the portal and analysts read.
 
 
 def ensure_reader(engine: Engine, name: str, password: str) -> None:

@@ -140,15 +140,13 @@ def product_store() -> ProductStore:
     return ProductStore(Settings().store_location)
 
 
-# Files that a run puts in the store for its workers, and takes back.
-
 # Ours: longer than any run. Retention then deletes what a killed run left.
 _LONGEST_LOAN = timedelta(days=90)
 
 
 @contextmanager
 def lent(engine: Engine, store: ProductStore, file: Path) -> Iterator[str]:
-    """Its key, which no other catalogue or store has ever held."""
+    """Put a file in the store for a run's workers, and take it back. No other store has ever held its key."""
     key = f".lent/{uuid4().hex}.tif"
     with Session(engine) as session, session.begin():
         session.add(LooseFile(store_key=key, noted_at=datetime.now(UTC) + _LONGEST_LOAN))

@@ -1,4 +1,7 @@
-"""Keep a domain's totals up with its rates."""
+"""Keep a domain's totals up with its observed rates.
+
+`publish_totals` finds which totals should exist, given the times of the scans. `make_total` makes one.
+"""
 
 import math
 import time
@@ -30,8 +33,6 @@ from hecore.accumulation.sums import add_sums, total_of, write_sums
 from hecore.accumulation.timeline import LEAST_OBSERVED, LONGEST_GAP, observed_seconds, scans_needed
 from hecore.errors import FileError
 from hecore.times import HOUR, iso
-
-# Which totals should exist, given the times of the scans.
 
 ROLLING_HOURS = (1, 3, 6, 24)
 # The hydrological day ends at 12 UTC, and so do the longer totals.
@@ -90,9 +91,6 @@ class Coverage:
         times = self._times[self.around(hour_end)]
         by_scans_s = observed_seconds(times, hour_end - HOUR, hour_end) if times else 0.0
         return max(by_scans_s, self._summed_s.get(hour_end, 0.0))
-
-
-# Make one total from products in the store.
 
 
 def make_total(recipe: Recipe, parts: list[Entry]) -> Report:

@@ -11,10 +11,11 @@ from pydantic import Field
 from sqlalchemy import Engine
 
 from db.products.queries import ProductFilter, list_products
-from db.products.searches import Offer, known_values, series_over
+from db.products.searches import SeriesCount, known_values, series_over
 from db.store import ProductStore, product_store
 from db.tables import Product
 from hecore.accumulation.areas import RateIntegral, TotalSum, percent_of
+from hecore.kinds import kind_of
 from hecore.quality import MEANINGS, Quality
 from portal.http.parameters import BoundedTime, Hours, Name, read_only_catalogue, require_in_order
 from portal.http.refusals import DamagedProduct, WrongParameter, refuse_unknown
@@ -142,31 +143,31 @@ def _choose(engine: Engine, store: ProductStore, footprint: Footprint, query: Se
     start = query.start or (query.end - USUAL_PERIOD if query.end else None)
     end = query.end or (query.start + LONGEST_PERIOD if query.start else None)
     wanted = ProductFilter(query.domain, query.algorithm, query.period_hours, None, False, False, start, end)
-    offers = series_over(engine, wanted, footprint.box)
-    if not offers:
+    counts = series_over(engine, wanted, footprint.box)
+    if not counts:
         _refuse_unknown_names(engine, query)
         return None
-    offers.sort(key=lambda offer: (offer.newest.algorithm != USUAL_ALGORITHM, _staleness(offer)))
-    domains: dict[tuple[str, bool], Offer] = {}
-    for offer in offers:
-        domains.setdefault((offer.newest.domain, offer.newest.simulated), offer)
+    counts.sort(key=lambda counted: (counted.newest.algorithm != USUAL_ALGORITHM, _staleness(counted)))
+    domains: dict[tuple[str, bool], SeriesCount] = {}
+    for counted in counts:
+        domains.setdefault((counted.newest.domain, counted.newest.simulated), counted)
     best = list(domains.values())
     if len(best) > 1:
-        best.sort(key=lambda offer: (_blindness(store, footprint, offer.newest), _staleness(offer)))
+        best.sort(key=lambda counted: (_blindness(store, footprint, counted.newest), _staleness(counted)))
     newest = best[0].newest
     end = query.end or newest.time
     return Choice(engine, newest, start or end - USUAL_PERIOD, end)
 
 
-def _staleness(offer: Offer) -> tuple[float, int, int]:
+def _staleness(counted: SeriesCount) -> tuple[float, int, int]:
     """By the hour, so that two live domains do not alternate with each scan."""
-    return -(offer.newest.time.timestamp() // 3600), -offer.products, offer.newest.id
+    return -(counted.newest.time.timestamp() // 3600), -counted.products, counted.newest.id
 
 
 def _blindness(store: ProductStore, footprint: Footprint, product: Product) -> tuple[bool, bool, float]:
     """A full disk's bounds hold much that its satellite cannot see, so the file is query."""
     sample = footprint.read(store, product)
-    observed = footprint.weights[sample.quality > 0 if product.period_hours else sample.inside].sum()
+    observed = footprint.weights[sample.quality > 0 if kind_of(product).is_total else sample.inside].sum()
     return not (observed or sample.unreadable), product.simulated, -round(observed, 1)
 
 
@@ -263,8 +264,8 @@ def _observation(footprint: Footprint, product: Product, sample: Sample, query: 
         status = "rain" if highest > 0 else "no_rain"
     # The quality of the cells that gave the value or, if none did, of those that failed to.
     judged = known if values.size else sample.inside
-    flags = Quality(0 if product.period_hours else int(np.bitwise_or.reduce(sample.quality[judged])))
-    if product.period_hours and judged.any():
+    flags = Quality(0 if kind_of(product).is_total else int(np.bitwise_or.reduce(sample.quality[judged])))
+    if kind_of(product).is_total and judged.any():
         observed_percent = percent_of(
             np.average(sample.quality[judged], weights=footprint.weights[judged]) / 100
         )

@@ -37,8 +37,6 @@ from db.schema import known_revision, wait_for_the_schema
 from db.store import ProductStore
 from db.tables import LooseFile
 
-# Write a backup, while the service runs.
-
 
 @dataclass(frozen=True)
 class Saved:
@@ -87,9 +85,6 @@ def save(
     with engine.connect() as connection:
         # What retention has taken meanwhile is no fault.
         return Saved(manifest, sorted(gone & named_keys(connection, files_of)))
-
-
-# Put a backup's rows and files in place, all or none.
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,5 @@
-"""The products in the catalogue and the store: publishing them, finding them, and deleting their files."""
+"""Products of every kind, in the catalogue and the store.
+
+`publishing` writes one. `queries` and `searches` find them.
+`retention` deletes old files, and `disk` watches the free space.
+"""

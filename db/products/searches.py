@@ -153,12 +153,14 @@ def _any_of(ids: Sequence[int]) -> ColumnElement:
     return any_(literal(list(ids), ARRAY(BigInteger)))
 
 
-class Offer(NamedTuple):
+class SeriesCount(NamedTuple):
     newest: Product
     products: int
 
 
-def series_over(engine: Engine, wanted: ProductFilter, box: tuple[float, float, float, float]) -> list[Offer]:
+def series_over(
+    engine: Engine, wanted: ProductFilter, box: tuple[float, float, float, float]
+) -> list[SeriesCount]:
     """Each series with a product that touches the box: west, south, east, north. Simulated ones stand apart."""
     west, south, east, north = box
     turns = [(AnyProduct.west <= east + turn) & (AnyProduct.east >= west + turn) for turn in (-360, 0, 360)]
@@ -172,7 +174,7 @@ def series_over(engine: Engine, wanted: ProductFilter, box: tuple[float, float, 
     )
     query = select(Product, newest.c.products).join(newest, newest.c.id == AnyProduct.id)
     with Session(engine) as session:
-        return [Offer(*row) for row in session.execute(query)]
+        return [SeriesCount(*row) for row in session.execute(query)]
 
 
 def known_values(engine: Engine, column: str) -> list[str | int]:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from sqlalchemy import Engine, func, select
 from sqlalchemy.orm import Session
 
-from db.calibrations import WITHOUT_DEFAULTS, CalibrationStatus, calibration_status
+from db.calibrations import CalibrationStatus, calibration_status, needing_calibration
 from db.products.disk import disk_problem
 from db.settings.configuration import HIMAWARI, Configuration, Domain
 from db.status.runs import FailureStatus, failure_problems, recent_failures, recorded_pauses
@@ -55,12 +55,14 @@ def read_status(
     domains = configuration.domains
     due = [(name, algorithm) for name, domain in domains.items() for algorithm in domain.algorithms]
     calibrations = {series: found for series in due if (found := calibration_status(engine, *series, now))}
-    references = {source for domain in domains.values() for source in _references_of(domain)}
+    needing = needing_calibration(engine)
+    references = {source for domain in domains.values() for source in _references_of(domain, needing)}
     with Session(engine) as session:
         sources = source_statuses(session, configuration, references, now)
         products = []
         for name, algorithm in due:
-            is_uncalibrated = _is_uncalibrated(calibrations, domains[name].mosaic or [name], algorithm)
+            parts = domains[name].mosaic or [name]
+            is_uncalibrated = algorithm in needing and _has_no_calibration(calibrations, parts, algorithm)
             blends = any(domains[part].satellite == HIMAWARI for part in domains[name].mosaic)
             products.append(
                 series_status(
@@ -75,7 +77,8 @@ def read_status(
     problems = [f"{name} is paused" for name in paused]
     problems += source_problems(sources, configuration, now)
     for series in products:
-        problems += series_problems(series, calibrations.get((series.domain, series.algorithm)))
+        needed = calibrations.get((series.domain, series.algorithm)) if series.algorithm in needing else None
+        problems += series_problems(series, needed)
     problems += filter(None, [disk_problem(engine, configuration, now)])
     problems += _stale_calibrations(calibrations, configuration, now)
     problems += failure_problems(failures)
@@ -92,19 +95,19 @@ def read_status(
     )
 
 
-def _references_of(domain: Domain) -> tuple[str, ...]:
+def _references_of(domain: Domain, needing_calibration: set[str]) -> tuple[str, ...]:
     """Those that it is scored or calibrated against."""
     is_calibrated = not domain.mosaic and any(
-        domain.recalibrate.get(name, "" if name in WITHOUT_DEFAULTS else "never") != "never"
+        domain.recalibrate.get(name, "" if name in needing_calibration else "never") != "never"
         for name in domain.algorithms
     )
     return (*domain.references, *(domain.calibrate_against if is_calibrated else ()))
 
 
-def _is_uncalibrated(calibrations: _Calibrations, parts: Iterable[str], algorithm: str) -> bool:
+def _has_no_calibration(calibrations: _Calibrations, parts: Iterable[str], algorithm: str) -> bool:
     """A mosaic has rates once any of its parts does."""
     found = (calibrations.get((part, algorithm)) for part in parts)
-    return algorithm in WITHOUT_DEFAULTS and all(each is None or each.is_lacking for each in found)
+    return all(each is None or each.calibration_id is None for each in found)
 
 
 def _stale_calibrations(

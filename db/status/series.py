@@ -120,8 +120,9 @@ def series_status(
 
 
 def series_problems(series: SeriesStatus, calibration: CalibrationStatus | None) -> list[str]:
+    """`calibration` is given only for an algorithm that makes no rate without one."""
     name, problems = f"{series.domain} {series.algorithm}", []
-    if calibration and calibration.is_lacking and (series.late or series.awaits_calibration):
+    if calibration and calibration.calibration_id is None and (series.late or series.awaits_calibration):
         problems.append(f"{name} awaits a calibration: {calibration.progress}")
     elif series.newest_time is None and not series.awaits_calibration:
         problems.append(f"{name} has no rate")

@@ -38,7 +38,7 @@ from flows.housekeeping.watch import watch_products
 from flows.rates.backfill import backfill
 from flows.rates.live import update_rates
 from flows.runtime.janitor import our_flows
-from flows.runtime.runs import FLOW_PREFIX
+from flows.runtime.runs import FLOW_PREFIX, declare_algorithms
 from flows.sources.checks import switch_off_unused
 from flows.sources.earthdata_login import login_problem
 from flows.sources.nwp import download_cache, update_gfs
@@ -136,6 +136,7 @@ def deploy(client: SyncPrefectClient, configuration: Configuration) -> None:
 
 def _deploy(client: SyncPrefectClient, configuration: Configuration) -> None:
     _ensure_work_pool(client)
+    declare_algorithms()
     problem = login_problem(configuration.sources)
     record_switch(catalogue(), "dpr", problem)
     switch_off_unused(configuration, download_cache(configuration))

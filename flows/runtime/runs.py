@@ -15,6 +15,7 @@ from prefect.states import State
 from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 
+from db.calibrations import record_algorithms
 from db.connection import catalogue
 from db.errors import SetupError
 from db.ledger import begin_attempt, end_attempt
@@ -25,6 +26,7 @@ from db.store import product_store
 from db.tables import Product
 from flows.runtime.inputs import scratch_folder
 from flows.runtime.report import Report, first_line
+from hecore.algorithms.table import ALGORITHMS
 from hecore.times import iso
 
 # What a run leaves in the Prefect UI: a map of its newest product, and each product's inputs and latency.
@@ -103,6 +105,7 @@ FLOW_PREFIX = "hydroest-"
 
 @contextmanager
 def alive() -> Iterator[None]:
+    declare_algorithms()
     connection = catalogue().connect().execution_options(isolation_level="AUTOCOMMIT")
     try:
         connection.execute(select(func.pg_advisory_lock_shared(_key(UUID(flow_run.id)))))
@@ -112,6 +115,11 @@ def alive() -> Iterator[None]:
         with suppress(SQLAlchemyError):
             connection.invalidate()
             connection.close()
+
+
+def declare_algorithms() -> None:
+    """For the status, which the portal reads without loading any algorithm."""
+    record_algorithms(catalogue(), {name: each.needs_calibration for name, each in ALGORITHMS.items()})
 
 
 def is_alive(run_id: UUID) -> bool:

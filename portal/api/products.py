@@ -2,7 +2,7 @@
 
 import math
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from uuid import UUID
 
 from django.http import HttpRequest
@@ -14,6 +14,7 @@ from sqlalchemy import Engine
 from db.products import queries
 from db.products.queries import lineage
 from db.tables import CalibrationRow, Product
+from hecore.kinds import RAIN
 from portal.http.parameters import (
     Hours,
     Name,
@@ -158,6 +159,16 @@ class Timeline(BaseModel):
     has_later: bool
 
 
+class PointReading(Reading):
+    status: Literal["rain", "no_rain", "value", "no_data", "outside"] = Field(  # type: ignore[assignment]
+        description="`value` is for a variable other than rain."
+    )
+    variable: str
+    lead_minutes: int
+    valid_time: datetime
+    reference_time: datetime
+
+
 TIMELINE_REACH = 72  # twelve hours of full disks on each side
 
 router = Router(tags=["products"])
@@ -202,10 +213,20 @@ def get_product(request: HttpRequest, product_id: str) -> ProductDetail:
     return ProductDetail.read(read_only_catalogue(), known_product(product_id), request)
 
 
-@router.get("/{product_id}/point", response=Reading)
-def get_point(request: HttpRequest, product_id: str, place: Query[Position]) -> Reading:
+@router.get("/{product_id}/point", response=PointReading)
+def get_point(request: HttpRequest, product_id: str, place: Query[Position]) -> PointReading:
     """The value and quality of the cell at a place."""
-    return read_point(stored_product(product_id), place.lat, place.lon)
+    product = stored_product(product_id)
+    reading = read_point(product, place.lat, place.lon).model_dump()
+    if product.variable != RAIN and reading["value"] is not None:
+        reading["status"] = "value"
+    return PointReading(
+        **reading,
+        variable=product.variable,
+        lead_minutes=product.lead_minutes,
+        valid_time=product.time,
+        reference_time=product.reference_time,
+    )
 
 
 @router.get("/{product_id}/timeline", response=Timeline)

@@ -1,4 +1,4 @@
-"""The API, its documentation page, and how it refuses."""
+"""The API's routers, and one OpenAPI document for all that programs use: the API, STAC, files and tiles."""
 
 import re
 from typing import Any
@@ -11,8 +11,6 @@ from portal.api import exports, layers, places, point_and_area, products, series
 from portal.http.refusals import name_wrong_parameters
 from portal.stac.routes import stac_api
 from portal.views.downloads import COG_TYPE
-
-# One OpenAPI document for all that programs use: the API, STAC, and the files and tiles outside both.
 
 INTRODUCTION = """\
 Satellite rainfall as numbers, files and map tiles. No account or key is needed. \

@@ -13,6 +13,7 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 from db.store import product_store
 from db.tables import Product
 from hecore.geometry.box import Box
+from hecore.kinds import kind_of
 from hecore.maps.outlines import CREDIT, Points, outlines
 from hecore.maps.palette import MISSING, Legend, legend_for
 from portal.exports.selection import Selection
@@ -140,7 +141,9 @@ def write_gif(selection: Selection, size_px: int, frame_ms: int, path: Path) -> 
 
 
 def _when(product: Product) -> str:
-    return f"{'Ending ' if product.period_hours else ''}{product.time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    return (
+        f"{'Ending ' if kind_of(product).is_total else ''}{product.time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    )
 
 
 def _palette(legend: Legend) -> Image.Image:

@@ -12,10 +12,12 @@ from affine import Affine
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
+from db.products.publishing import series_label
 from db.products.queries import ProductFilter, count_products, list_products
 from db.store import product_store
 from db.tables import Product
 from hecore.geometry.box import CELL_DEG, Box
+from hecore.kinds import kind_of
 from hecore.quality import Quality
 from portal.http.parameters import read_only_catalogue, require_in_order, strict_box
 from portal.http.refusals import DamagedProduct, Refusal, WrongParameter
@@ -69,7 +71,7 @@ class Block:
 
 def strips(product: Product, layer: Layer, block: Block) -> Iterator[tuple[int, NDArray]]:
     """The block from north to south, each strip after its first row's number."""
-    unobserved = 0 if product.period_hours else int(Quality.OUTSIDE_SCAN)
+    unobserved = int(Quality.OUTSIDE_SCAN) if kind_of(product).quality == "flags" else 0
     key, outside = (
         (product.store_key, np.float32("nan"))
         if layer == "rain"
@@ -122,7 +124,7 @@ class Selection:
     def file_stem(self) -> str:
         first, last = self.products[0], self.products[-1]
         times = "-".join(f"{product.time.astimezone(UTC):%Y%m%dT%H%MZ}" for product in (first, last))
-        period = f"{last.period_hours}h" if last.period_hours else "rate"
+        period = series_label(last)
         return f"{'simulated_' if self.simulated else ''}{last.domain}_{last.algorithm}_{period}_{times}"
 
     def fault_as_cut(self) -> WrongParameter | None:

@@ -14,6 +14,7 @@ from rasterio.windows import Window
 
 from db.store import ProductStore
 from db.tables import Product
+from hecore.kinds import kind_of
 from hecore.quality import Quality
 from portal.rasters.datasets import Bounds, open_dataset, shifts_onto
 
@@ -71,7 +72,7 @@ class Footprint:
         except (FileNotFoundError, RasterioIOError) as error:
             log.error("Product %s cannot be read: %s", product.id, " ".join(str(error).split()))
             return self._blank()._replace(unreadable=True)
-        if not product.period_hours:
+        if kind_of(product).quality == "flags":
             sample.inside[sample.quality >= int(Quality.OUTSIDE_SCAN)] = False
         sample.values[~(sample.inside & np.isfinite(sample.values))] = np.nan
         return sample

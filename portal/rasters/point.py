@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from db.store import product_store
 from db.tables import Product
+from hecore.kinds import kind_of
 from hecore.quality import MEANINGS, Quality
 from portal.http.refusals import DamagedProduct
 from portal.labels import flag_names, flag_notes
@@ -39,7 +40,7 @@ def read_point(product: Product, lat: float, lon: float) -> Reading:
         reading.status = "rain" if value > 0 else "no_rain"
         # By way of its shortest spelling, or float32's 12.3 would be reported as 12.300000190734863.
         reading.value = float(str(value))
-    if product.period_hours:
+    if kind_of(product).quality == "percent":
         reading.observed_percent, reading.notes = quality, [f"{quality}% of the period was observed"]
     else:
         reading.flags, reading.notes = flag_names(Quality(quality)), flag_notes(Quality(quality))
@@ -73,7 +74,7 @@ class Shares(NamedTuple):
 
 def quality_shares(product: Product) -> Shares:
     counts, codes = _cells_by_code(product_store().gdal_path(product.quality_key)), np.arange(256)
-    if product.period_hours:
+    if kind_of(product).quality == "percent":
         is_seen = (codes > 0) & (codes <= 100)
         groups = {words: (low <= codes) & (codes < high) for low, high, words in _COMPLETENESS}
     else:

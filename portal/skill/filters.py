@@ -9,6 +9,7 @@ from django.http import HttpRequest
 from pydantic import BaseModel, ValidationError, field_validator
 
 from db.scores import ScoredSeries, Selection
+from hecore.kinds import rain_over
 from hecore.validation.scores import SUFFIXES
 from hecore.validation.tally import HEADLINE_THRESHOLD, THRESHOLDS
 from portal.http.parameters import BoundedTime, Hours, Name, just_after
@@ -93,7 +94,7 @@ class Choice:
 
     @property
     def units(self) -> str:
-        return "mm" if self.series.period_hours else "mm/h"
+        return rain_over(self.series.period_hours).units
 
     @property
     def event(self) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from datetime import datetime
 
+from hecore.kinds import rain_over
 from hecore.validation.tally import BOX_DEG
 from portal.http.parameters import box_edges
 from portal.http.refusals import WrongParameter
@@ -55,7 +56,7 @@ def reference_rank(name: str, standing: str) -> tuple[bool, int, str]:
 
 
 def quantity(period_hours: int) -> str:
-    return f"{period_hours}-hour total" if period_hours else "rain rate"
+    return rain_over(period_hours).named(period_hours)
 
 
 def period(first: datetime, last: datetime) -> str:

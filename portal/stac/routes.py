@@ -119,7 +119,6 @@ def _page(request: HttpRequest, site: str, wanted: SearchQuery | SearchBody, *mo
 
 
 # STAC is an API of its own, as it lies outside `/api`. `/api/docs` describes both.
-
 stac_api = NinjaAPI(urls_namespace="stac", openapi_url=None, docs_url=None, default_router=router)
 stac_api.exception_handler(ValidationError)(name_wrong_parameters)
 

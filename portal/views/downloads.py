@@ -16,8 +16,7 @@ from db.tables import Product
 from portal.http.parameters import stored_product
 from portal.http.refusals import DamagedProduct
 
-# The Range header (RFC 9110, section 14).
-
+# RFC 9110, section 14.
 _ONE_RANGE = re.compile(r"bytes=[ \t]*([0-9]{0,30})-([0-9]{0,30})[ \t]*", re.IGNORECASE)
 
 

@@ -1,4 +1,4 @@
-"""The pages that say what a thing is and where it came from: `/about`, a product's and a calibration's."""
+"""The pages that are documents: About, a product's page, and a calibration's page with its files."""
 
 import json
 import logging
@@ -29,8 +29,6 @@ from portal.http.refusals import DamagedProduct, Refusal, WrongParameter
 from portal.labels import adjustments, extent
 from portal.rasters.point import Shares, quality_shares
 from portal.skill.names import ALGORITHM_TITLES, algorithm_title
-
-# `/about`. It stays up when the catalogue does not, since its cautions matter most then.
 
 # The portal cannot import the table of algorithms, which loads numba.
 DESCRIPTIONS = {
@@ -66,6 +64,7 @@ DESCRIPTIONS = {
 
 @require_safe
 def about(request: HttpRequest) -> HttpResponse:
+    """It stays up when the catalogue does not, since its cautions matter most then."""
     try:
         stored = stored_algorithms(read_only_catalogue())
     except (SQLAlchemyError, SetupError):
@@ -83,8 +82,6 @@ def about(request: HttpRequest) -> HttpResponse:
     return render(request, "portal/about.html", {"algorithms": algorithms})
 
 
-# A product's page: what it is, what it was made from, and by which run.
-
 log = logging.getLogger(__name__)
 
 SHOWN_ABOVE = {"adjustments", "algorithm_title", "start_time", "end_time", "simulated", "units"}
@@ -93,6 +90,7 @@ SHOWN_ABOVE |= {"variable", "variable_title", "legend", "lead_minutes", "valid_t
 
 @require_safe
 def product(request: HttpRequest, product_id: str) -> HttpResponse:
+    """What it is, what it was made from, and by which run."""
     row = known_product(product_id)
     product = ProductDetail.read(read_only_catalogue(), row, request)
     kind = kind_of(row)
@@ -143,8 +141,6 @@ def _as_text(value: Any) -> str:
         return ", ".join(value) or "none"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
-
-# A calibration's page: how it did on held-out times, what it chose, and the files that it was fitted on.
 
 _SCANS_A_PAGE = 20
 

@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from uuid import uuid4
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -6,9 +7,15 @@ from alembic.migration import MigrationContext
 from sqlalchemy import inspect, text
 
 from db.errors import SetupError
+from db.products.publishing import Recipe, Slot, is_wanted
+from db.products.queries import find_layer
 from db.schema import migrate
-from db.tables import Base
+from db.store import product_store
+from db.tables import LAYERS, Base
 from tests import server_fixtures
+from tests.server_fixtures import run_sql
+from tests.stored_homes.opening import FIRST, put_in_place
+from tests.tally_rows import rows
 
 # These tests change the schema, so each needs a database of its own.
 catalogue = server_fixtures.catalogue
@@ -59,3 +66,31 @@ def test_stored_rows_and_an_analyst_s_own_view_outlast_every_migration(catalogue
     assert run("TABLE mine") == before and [row.uri for row in before] == ["s3://b/k"] * 2
     # The scan takes 9 minutes, and the second version is no later first appearance.
     assert run("SELECT latency_s FROM product_latency") == [(120,)]
+
+
+def test_stored_layers_keep_their_ids_and_reach_nothing_that_was_written_for_products(catalogue):
+    put_in_place(FIRST)
+    reader = f"analyst_{uuid4().hex}"
+    run_sql(
+        catalogue.url.set(drivername="postgresql"),
+        f"""CREATE ROLE {reader}; GRANT SELECT ON products TO {reader};
+        CREATE VIEW mine AS SELECT id FROM products WHERE units LIKE '%';
+        CREATE FUNCTION my_ids() RETURNS TABLE (id bigint) BEGIN ATOMIC SELECT p.id FROM products p; END""",
+    )
+    migrate(catalogue)
+    for source in ("mine", "my_ids()", "products"):
+        assert sorted(row["id"] for row in rows(catalogue, f"SELECT id FROM {source}")) == [1, 2, 3, 4]
+    assert rows(catalogue, f"SELECT has_table_privilege('{reader}', 'products', 'SELECT') AS may")[0]["may"]
+    layer = find_layer(catalogue, 1)
+    assert (layer.id, layer.variable, layer.parameters["source"]) == (5, "infrared", "C13")
+    assert find_layer(catalogue, 5) is None and product_store().size_bytes(layer.store_key) == 1170
+    same_inputs = Recipe(Slot("east", LAYERS, 0, layer.time, "infrared"), {"inputs": "a"}, input_rank=(1,))
+    assert not is_wanted(catalogue, same_inputs)
+
+
+def test_a_view_that_would_come_to_show_every_kind_stops_the_upgrade_by_name(catalogue):
+    put_in_place(FIRST)
+    run_sql(catalogue.url.set(drivername="postgresql"), "CREATE MATERIALIZED VIEW mine AS TABLE products")
+    with pytest.raises(SetupError, match="the view mine cannot be carried over"):
+        migrate(catalogue)
+    assert len(rows(catalogue, "SELECT 1 FROM layers")) == 1

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from db import ledger
+from db.calibrations import record_algorithms
 from db.ledger import record_check
 from db.settings.configuration import Configuration
 from db.status import read_status
@@ -117,3 +118,11 @@ def test_a_greatest_age_can_be_chosen(catalogue):
     for hours, is_late in (({}, True), ({"gfs": 14}, False)):
         configuration = Configuration(domains={"east": {}}, sources={"greatest_age_hours": hours})
         assert read_status(catalogue, configuration, NOW).sources[1].late == is_late
+
+
+def test_an_algorithm_that_needs_a_calibration_is_not_late_before_its_first(catalogue):
+    configuration = Configuration(domains={"east": {"algorithms": ["new"]}})
+    for needs_calibration in (True, False):
+        record_algorithms(catalogue, {"new": needs_calibration})
+        [series] = read_status(catalogue, configuration, NOW).products
+        assert (series.awaits_calibration, series.late) == (needs_calibration, not needs_calibration)

@@ -9,7 +9,7 @@ import rasterio
 from PIL import Image
 from sqlalchemy import text
 
-from db.calibrations import WITHOUT_DEFAULTS, list_calibrations
+from db.calibrations import list_calibrations
 from db.products.queries import lineage
 from db.settings.configuration import load_configuration
 from db.status import read_status
@@ -18,7 +18,6 @@ from flows.calibration.scheduled import choose_calibration, update_calibrations,
 from flows.rates.backfill import backfill
 from flows.rates.ingest import ingest_folder
 from flows.rates.live import update_rates
-from hecore.algorithms.table import ALGORITHMS
 from hecore.quality import Quality
 from tests.command_line import assert_refused, run_hydroest
 from tests.storm_files import BOX, mirs_file, radar_file, scan_files
@@ -175,7 +174,3 @@ def test_ingest_gives_each_scan_a_calibration_from_before_it_or_the_one_that_is_
     assert run_hydroest("calibrations", "export", used.id, "--out", tmp_path / "own.json").returncode == 0
     assert len(live.run(ingest_folder, folder, ["scampr"], None, [tmp_path / "own.json"]).published) == 2
     assert np.all([product.parameters["calibration"] == used.content_id for product in live.products()])
-
-
-def test_status_knows_which_algorithms_wait_for_a_calibration():
-    assert {name for name, each in ALGORITHMS.items() if each.needs_calibration} == WITHOUT_DEFAULTS

@@ -84,11 +84,16 @@ SERIES = list(
     )
 )
 
-# PostgreSQL ties a view to the table and not to its name, so each would follow the table and show every kind.
+# PostgreSQL ties a view, or a function's parsed body, to the table and not to its name. Each would follow the
+# table and show every kind, so each is defined again from its own text.
 READERS = """
-    SELECT DISTINCT ev_class::regclass::text, pg_get_viewdef(ev_class), array_to_string(reloptions, ', ')
+    SELECT 'the view ' || ev_class::regclass, format('CREATE OR REPLACE VIEW %s %s AS %s',
+        ev_class::regclass, 'WITH (' || array_to_string(reloptions, ', ') || ')', pg_get_viewdef(ev_class))
     FROM pg_depend JOIN pg_rewrite ON pg_rewrite.oid = objid JOIN pg_class ON pg_class.oid = ev_class
-    WHERE classid = 'pg_rewrite'::regclass AND refobjid = 'products'::regclass
+    WHERE classid = 'pg_rewrite'::regclass AND refobjid = 'products'::regclass AND rulename = '_RETURN'
+    UNION
+    SELECT 'the function ' || objid::regproc, pg_get_functiondef(objid)
+    FROM pg_depend WHERE classid = 'pg_proc'::regclass AND refobjid = 'products'::regclass
 """
 GRANTS = """
     SELECT format('GRANT %s ON products TO %s', privilege_type,
@@ -107,15 +112,11 @@ def upgrade() -> None:
     connection = op.get_bind()
     readers, grants = connection.execute(text(READERS)).all(), connection.scalars(text(GRANTS)).all()
     run(connection, ";\n".join([TABLES, LAYERS, *SERIES, *grants]))
-    changes = [
-        (name, f"CREATE OR REPLACE VIEW {name} {f'WITH ({options})' if options else ''} AS {query}")
-        for name, query, options in readers
-    ]
-    for name, statement in [*changes, ("that reads layers", "DROP TABLE layers")]:
+    for name, statement in [*readers, ("what reads the table layers", "DROP TABLE layers")]:
         try:
             run(connection, statement)
         except DBAPIError as error:
             raise SetupError(
-                f"the view {name} cannot be carried over ({driver_reason(error)}). Nothing was changed: "
+                f"{name} cannot be carried over ({driver_reason(error)}). Nothing was changed: "
                 "drop it, upgrade, and create it again"
             ) from error
