@@ -55,7 +55,19 @@ def write_day(folder: Path) -> list[Product]:
         keys = {"store_key": f"{scan}/rain.tif", "quality_key": f"{scan}/rain.quality.tif"}
         for key, suffix in zip(keys.values(), (".tif", ".quality.tif"), strict=True):
             os.link(folder / f"map{scan % DISTINCT_MAPS}{suffix}", folder / key)
-        products.append(Product(id=scan, time=START + scan * CADENCE, period_hours=0, **keys, **bounds))
+        products.append(
+            Product(
+                id=scan,
+                time=START + scan * CADENCE,
+                period_hours=0,
+                variable="rain",
+                units=RATE_UNITS,
+                lead_minutes=0,
+                parameters={},
+                **keys,
+                **bounds,
+            )
+        )
     return products
 
 

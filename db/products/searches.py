@@ -172,7 +172,7 @@ def series_over(
         .order_by(*series, AnyProduct.time.desc())
         .subquery()
     )
-    query = select(Product, newest.c.products).join(newest, newest.c.id == AnyProduct.id)
+    query = select(AnyProduct, newest.c.products).join(newest, newest.c.id == AnyProduct.id)
     with Session(engine) as session:
         return [SeriesCount(*row) for row in session.execute(query)]
 

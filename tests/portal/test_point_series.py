@@ -135,7 +135,15 @@ def test_cells_equal_rasterios(layout, tmp_path, request):
         cells = tuple(rasterio.transform.rowcol(file.transform, lon, lat))
         expected = file.read(1)[cells]
     box = {"west": 170, "south": -6, "east": 192, "north": 6}
-    product = Product(store_key="rain.tif", quality_key="flags.tif", period_hours=0, **box)
+    product = Product(
+        store_key="rain.tif",
+        quality_key="flags.tif",
+        variable="rain",
+        units="mm/h",
+        lead_minutes=0,
+        parameters={},
+        **box,
+    )
     sample = Footprint(lat, lon, np.ones(500), tuple(box.values())).read(store, product)
     np.testing.assert_array_equal(sample.values, expected)
     np.testing.assert_array_equal(sample.quality, flags[cells])
