@@ -107,8 +107,8 @@ class WarmWorker(ProcessWorker, abc.ABC):
 
 
 def _run_engine(run_id: UUID, variables: Mapping[str, str | None]) -> None:
+    from flows.runtime.report import refuse_stored_results
     from flows.runtime.run_guard import RefusedRunError, permitted_flow
-    from flows.runtime.stored_results import refuse_stored_results
 
     end_with_parent()
     os.environ.update({name: value for name, value in variables.items() if value is not None})

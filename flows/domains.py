@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from db.errors import SetupError
 from db.settings.configuration import HIMAWARI, Configuration, Domain, configuration_path, load_configuration
 from db.settings.installation import Settings
-from hecore.algorithms.table import algorithm_named
+from hecore.algorithms.table import algorithm_named, method_named, names_with_a_method
+from hecore.calibration.method import INTERVALS
 from hecore.errors import InputError
 from hecore.formats.elevation import read_elevation
 from hecore.formats.satpy_files import INSTALL, has_satpy
@@ -190,8 +191,6 @@ def require_algorithms(domain: Domain) -> None:
     for algorithm in domain.algorithms:
         algorithm_named(algorithm)
     if calibrated := [name for name, interval in domain.recalibrate.items() if interval != "never"]:
-        from hecore.algorithms.table import method_named
-
         for name in calibrated:
             method_named(name)
 
@@ -258,3 +257,19 @@ def backfill_domains(configuration: Configuration, name: str | None, bbox: str |
         each: configuration.domains[each]
         for each in sorted(names, key=lambda each: bool(configuration.domains[each].mosaic))
     }
+
+
+def intervals_of(domain: Domain) -> dict[str, timedelta | None]:
+    """For each algorithm that the flows calibrate. None means only once."""
+    intervals: dict[str, timedelta | None] = {}
+    for algorithm in () if domain.mosaic else domain.algorithms:
+        named = domain.recalibrate.get(algorithm)
+        if (
+            named is None
+            and algorithm in names_with_a_method()
+            and algorithm_named(algorithm).needs_calibration
+        ):
+            intervals[algorithm] = method_named(algorithm).usual_interval
+        elif named not in (None, "never"):
+            intervals[method_named(algorithm).name] = INTERVALS[named]
+    return intervals

@@ -9,7 +9,7 @@ from sqlalchemy import text
 
 from db.products.publishing import Source
 from db.scores import Comparison
-from hecore.formats.rain import Standing
+from hecore.formats.rain import ReferenceClass
 from hecore.validation.tally import THRESHOLDS, Tally
 
 JUNE, JULY = datetime(2025, 6, 1, tzinfo=UTC), datetime(2025, 7, 1, tzinfo=UTC)
@@ -18,7 +18,7 @@ RADAR = Source("reference", "s3://bucket/radar.grib2", 1, "a" * 64, "mrms")
 
 def comparison(time=JUNE, **changes):
     usual = Comparison(
-        "east", "he", "mrms", Standing.MEASUREMENT, 0, time, True, None, (RADAR,), "first", uuid4(), "0"
+        "east", "he", "mrms", ReferenceClass.MEASUREMENT, 0, time, True, None, (RADAR,), "first", uuid4(), "0"
     )
     return replace(usual, **changes)
 

@@ -14,7 +14,7 @@ from benchmarks.skill.samples import SAMPLES, Case, Sample
 from hecore.algorithms.table import ALGORITHMS, method_named, names_with_a_method
 from hecore.errors import FileError, InputError
 from hecore.formats.cog import RATE_UNITS
-from hecore.formats.rain import RainGrid, Standing
+from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.geometry.coordinates import scene_grid
 from hecore.geometry.lattice import lattice_over, onto_lattice
 from hecore.retrieval.retrieve import retrieve
@@ -124,7 +124,7 @@ def _on_lattice(name: str, rate_mm_h: NDArray, scene: xr.Dataset) -> RainGrid:
         path=name,
         kind="rate",
         name=name,
-        standing=Standing.OURS,
+        standing=ReferenceClass.OURS,
         units=RATE_UNITS,
         start=as_utc(scene.attrs["time"]),
         end=as_utc(scene.attrs["end_time"]),

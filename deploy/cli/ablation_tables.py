@@ -3,7 +3,7 @@
 from typing import Any
 
 from hecore.ablation.runs import ALL_OFF, ALL_ON, RUNS, Comparison
-from hecore.formats.rain import Standing
+from hecore.formats.rain import ReferenceClass
 from hecore.validation.scores import scores_of
 
 _COLUMNS = {
@@ -75,7 +75,7 @@ def _table_of(facts: dict[str, Any], title: str, scans: int) -> str:
     ]
     if facts["simulated"]:
         lines.append("SIMULATED data: these scores say nothing of real skill.")
-    if facts["standing"] is Standing.SATELLITE:
+    if facts["standing"] is ReferenceClass.SATELLITE:
         lines.append("The reference is a satellite estimate, not truth.")
     header = "".join(f"{heading:<16}" for heading in _COLUMNS.values())
     lines.append(f"{'':<19}{header}n_10")

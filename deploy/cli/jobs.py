@@ -25,7 +25,7 @@ def flows_in_this_process() -> Iterator[None]:
     """A run's log goes to the Prefect UI, tracebacks and all; the terminal gets the command's own lines."""
     from prefect import flow  # noqa: F401  (sets up Prefect's logging)
 
-    from flows.runtime.stored_results import refuse_stored_results
+    from flows.runtime.report import refuse_stored_results
 
     refuse_stored_results()
     logging.getLogger().handlers = [logging.NullHandler()]

@@ -19,8 +19,9 @@ from flows.domains import domain_named
 from flows.runtime.inputs import scratch_folder
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, reported
+from flows.sources.archive import ScanFile
 from flows.sources.bucket import SourceError, Unreachable
-from flows.sources.goes import GoesArchive, ScanFile
+from flows.sources.goes import GoesArchive
 from flows.sources.nwp import download_cache
 from hecore.errors import InputError
 from hecore.times import as_utc, iso

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from uuid import UUID
 
@@ -37,9 +37,21 @@ from hecore.processing.scan_inputs import (
     imagery_files,
 )
 from hecore.times import iso
+from hecore.validation.timing import nearest_window_s
 
 # Raise it when the same files would give other rows.
 _METHOD_VERSION = 1
+# Ours. Scans that are closer than this show the same clouds.
+MATCH_EVERY = timedelta(minutes=10)
+
+
+def scans_to_match(starts: Iterable[datetime]) -> dict[datetime, tuple[float, float]]:
+    """The first in each ten minutes, oldest first, with the times at which it is the nearest of them to a swath."""
+    firsts: dict[float, datetime] = {}
+    for start in sorted(starts):
+        firsts.setdefault(start.timestamp() // MATCH_EVERY.total_seconds(), start)
+    starts_s = [start.timestamp() for start in firsts.values()]
+    return {start: nearest_window_s(start.timestamp(), starts_s) for start in firsts.values()}
 
 
 def match_inputs(methods: Iterable[str], files: Iterable[str], *settings: object) -> str:

@@ -7,18 +7,24 @@ from functools import partial
 from db.calibrations import current_matches
 from db.connection import catalogue
 from db.settings.configuration import Domain, Retention
-from flows.calibration.archive import MatchFinder, make_match
+from flows.calibration.catch_up import MatchFinder, make_match
 from flows.calibration.fitting import Calibrator
-from flows.calibration.matching import lags_to_match, match_and_store, match_inputs
-from flows.calibration.plan import MATCH_EVERY, intervals_of, scans_to_match
+from flows.calibration.matching import (
+    MATCH_EVERY,
+    lags_to_match,
+    match_and_store,
+    match_inputs,
+    scans_to_match,
+)
+from flows.domains import intervals_of
 from flows.rates.inputs import ScanJob
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report
 from flows.runtime.workers import Workers
 from flows.validation.scoring import opened
 from hecore.formats.gauges import GaugeOptions
-from hecore.formats.rain import Rain, RainGauges, Standing
+from hecore.formats.rain import Rain, RainGauges, ReferenceClass
 from hecore.times import HOUR, iso
 from hecore.validation.timing import SWATH_TOLERANCE, is_for_a_later_scan
 
@@ -27,7 +33,7 @@ LEAD = timedelta(hours=3)
 
 
 def calibrate_from_archive(
-    assignment: Assignment,
+    run: DomainRun,
     retention: Retention,
     start: datetime,
     end: datetime,
@@ -35,22 +41,22 @@ def calibrate_from_archive(
     workers: Workers,
 ) -> None:
     """The workers match a day at a time. The fits are made here, in turn, because each has to beat the last."""
-    if not (intervals := intervals_of(assignment.domain)):
+    if not (intervals := intervals_of(run.domain)):
         return
-    calibrator, matched_to, time = Calibrator(assignment.name, intervals, retention), start - LEAD, start
+    calibrator, matched_to, time = Calibrator(run.name, intervals, retention), start - LEAD, start
     while time <= end:
         if time > matched_to:
             first, matched_to = matched_to, time + min(24, (end - time) // HOUR) * HOUR
-            _match(assignment, first, matched_to, report, workers)
+            _match(run, first, matched_to, report, workers)
         calibrator.fit(time, report)
         time += MATCH_EVERY if report.uncalibrated else HOUR
 
 
-def _match(assignment: Assignment, start: datetime, end: datetime, report: Report, workers: Workers) -> None:
+def _match(run: DomainRun, start: datetime, end: datetime, report: Report, workers: Workers) -> None:
     listed = Report()
-    for pending in MatchFinder(assignment).unmatched(start, end, listed):
-        title = f"{assignment.name} {iso(pending.scan.start)}"
-        workers.submit("match", title, partial(make_match, assignment, pending), report.add)
+    for pending in MatchFinder(run).unmatched(start, end, listed):
+        title = f"{run.name} {iso(pending.scan.start)}"
+        workers.submit("match", title, partial(make_match, run, pending), report.add)
     workers.finish()
     report.add(listed)
 
@@ -83,5 +89,7 @@ def calibrate_from_folder(
 
 
 def _is_near(rain: Rain, time: datetime) -> bool:
-    is_reference = rain.standing not in (Standing.PEER, Standing.OURS) and not isinstance(rain, RainGauges)
+    is_reference = rain.standing not in (ReferenceClass.PEER, ReferenceClass.OURS) and not isinstance(
+        rain, RainGauges
+    )
     return is_reference and rain.start - SWATH_TOLERANCE <= time <= rain.end + SWATH_TOLERANCE

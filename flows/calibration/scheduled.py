@@ -13,11 +13,11 @@ from db.calibrations import in_use_now, note_calibrating
 from db.connection import catalogue
 from db.errors import SetupError
 from db.settings.configuration import Configuration, load_configuration
-from flows.calibration.archive import MatchFinder, make_match
+from flows.calibration.catch_up import MatchFinder, make_match
 from flows.calibration.fitting import Calibrator
-from flows.calibration.plan import MATCH_EVERY, intervals_of
-from flows.domains import domain_named
-from flows.runtime.assignment import Assignment
+from flows.calibration.matching import MATCH_EVERY
+from flows.domains import domain_named, intervals_of
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.sources.checks import check_references, tell_trouble
@@ -67,12 +67,12 @@ def _match(name: str, report: Report) -> None:
     domain, deadline = domain_named(configuration, name), time.monotonic() + RUN_BUDGET_S
     wait = timedelta(minutes=configuration.matching.wait_minutes)
     end = now - (wait if "mirs" in domain.calibrate_against else min(wait, MATCH_EVERY))
-    assignment = Assignment.of(configuration, name, domain, live=True)
+    run = DomainRun.of(configuration, name, domain, live=True)
     start = end - timedelta(hours=configuration.matching.look_back_hours)
     asked = check_references(configuration, name, domain.calibrate_against, download_cache(configuration))
-    waiting = MatchFinder(assignment).unmatched(start, end, report)
+    waiting = MatchFinder(run).unmatched(start, end, report)
     for done, scan in enumerate(waiting, 1):
-        report.add(make_match(assignment, scan))
+        report.add(make_match(run, scan))
         if time.monotonic() > deadline or done == len(waiting):
             break
         if done % _SCANS_BETWEEN_TRIES == 0:

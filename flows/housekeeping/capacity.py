@@ -12,7 +12,7 @@ from db.products.disk import GB, floor_problem, free_bytes, on_one_disk, product
 from db.settings.configuration import HIMAWARI, Configuration, Domain
 from db.settings.installation import Settings
 from flows.domains import area_of, square_degrees_seen, sunlit_area_of
-from flows.sources.earthdata_login import login_problem
+from flows.sources.dpr import login_problem
 from flows.sources.mrms import regions_for
 from hecore.algorithms.table import algorithm_named
 from hecore.errors import InputError

@@ -18,17 +18,17 @@ from db.status.sources import GFS_SOURCE, goes_source, greatest_age
 from flows.domains import area_of, box_of, require_algorithms, require_reader, view_of_box
 from flows.housekeeping import capacity
 from flows.housekeeping.watch import address_problems
+from flows.runtime.domain_run import scan_archive
 from flows.runtime.inputs import InputFile
+from flows.sources.archive import DAY, other_segments
 from flows.sources.bucket import LoginRefused, SourceError, Unreachable
 from flows.sources.cache import DownloadCache
 from flows.sources.checks import Feed, feeds_of
 from flows.sources.dpr import DprArchive, login_problem
-from flows.sources.folders import DAY
 from flows.sources.gfs import GfsArchive
-from flows.sources.imagery import other_segments, scan_archive
 from flows.sources.mirs import MirsArchive
 from flows.sources.mrms import MrmsArchive
-from flows.sources.noaa_rate import PeerArchive
+from flows.sources.noaa_rate import NoaaRateArchive
 from hecore.algorithms.table import algorithm_named, bands_of
 from hecore.atmosphere.environment import environment_of
 from hecore.errors import FileError, InputError
@@ -48,9 +48,9 @@ Outcome = Literal["ok", "skip", "warn", "fail"]
 # Ours: a source that does not answer costs under 20 seconds, and all are asked at once.
 _SILENCE_S, _ATTEMPTS, _AT_ONCE = 8, 2, 32
 _IMAGERY_SOUGHT = 6 * HOUR
-_ARCHIVES: dict[str, type[MrmsArchive | PeerArchive | MirsArchive | DprArchive]] = {
+_ARCHIVES: dict[str, type[MrmsArchive | NoaaRateArchive | MirsArchive | DprArchive]] = {
     "mrms": MrmsArchive,
-    "noaa": PeerArchive,
+    "noaa": NoaaRateArchive,
     "mirs": MirsArchive,
     "dpr": DprArchive,
 }
@@ -266,9 +266,9 @@ class _Sources:
         )
 
     def _fetch_gfs(self) -> _Newest:
-        if (forecast := GfsArchive(self._settings, self._cache).fetch(self._now)) is None:
+        if (step := GfsArchive(self._settings, self._cache).fetch(self._now)) is None:
             raise _Unusable(f"no cycle of the last 24 hours has this hour's step: {_IF_STOPPED}")
-        return _Newest([forecast.file], forecast.cycle, greatest_age(GFS_SOURCE, self._configuration))
+        return _Newest([step.file], step.cycle, greatest_age(GFS_SOURCE, self._configuration))
 
     def _fetch_reference(self, source: str, feed: str, list_files: Feed) -> _Newest:
         age = greatest_age(f"{source}/{feed}", self._configuration)

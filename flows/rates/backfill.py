@@ -18,12 +18,12 @@ from flows.housekeeping.retention import require_room
 from flows.rates.catch_up import CatchUp, make_scan
 from flows.rates.mosaics import publish_mosaics
 from flows.rates.scans import awaiting_line
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, reported
 from flows.runtime.workers import THIS_PROCESS, Workers
+from flows.sources.archive import DAY, period_of
 from flows.sources.bucket import SourceError
-from flows.sources.folders import DAY, period_of
 from flows.totals import ends_touched_by, publish_totals
 from hecore.times import HOUR, iso
 
@@ -68,9 +68,9 @@ def _backfill(
                     publish_mosaics(name, domain, first, last, report, workers)
                 workers.finish()
             else:
-                assignment = Assignment.of(configuration, name, domain, live=False, workers=workers)
-                _backfill_rates(assignment, start, end, report, workers)
-                _backfill_calibrated(assignment, configuration.retention, start, end, report, workers)
+                run = DomainRun.of(configuration, name, domain, live=False, workers=workers)
+                _backfill_rates(run, start, end, report, workers)
+                _backfill_calibrated(run, configuration.retention, start, end, report, workers)
             if domain.totals:
                 logger.info("%s: totals", name)
                 ends = ends_touched_by(time for hour in _pieces(start, end, HOUR) for time in hour)
@@ -89,7 +89,7 @@ def _workers_at(address: str | None) -> AbstractContextManager[Workers]:
 
 
 def _backfill_calibrated(
-    assignment: Assignment,
+    run: DomainRun,
     retention: Retention,
     start: datetime,
     end: datetime,
@@ -99,21 +99,19 @@ def _backfill_calibrated(
     """After the rates that need no calibration, which it would delay by the time to match the whole period."""
     fitted_before, again = len(report.calibrated), Report()
     try:
-        calibrate_from_archive(assignment, retention, start, end, report, workers)
+        calibrate_from_archive(run, retention, start, end, report, workers)
     except SourceError as error:
         report.failed.append(str(error))
     if len(report.calibrated) > fitted_before:
-        _backfill_rates(assignment, start, end, again, workers)
-        waiting = {awaiting_line(assignment.name, algorithm) for algorithm in assignment.domain.algorithms}
+        _backfill_rates(run, start, end, again, workers)
+        waiting = {awaiting_line(run.name, algorithm) for algorithm in run.domain.algorithms}
         report.skipped = [line for line in report.skipped if line not in waiting]
         report.add(again.model_copy(update={"unchanged": 0}))
 
 
-def _backfill_rates(
-    assignment: Assignment, start: datetime, end: datetime, report: Report, workers: Workers
-) -> None:
+def _backfill_rates(run: DomainRun, start: datetime, end: datetime, report: Report, workers: Workers) -> None:
     """The next hour is listed while the workers are still at this one."""
-    name, catch_up, scans_listed = assignment.name, CatchUp(assignment), 0
+    name, catch_up, scans_listed = run.name, CatchUp(run), 0
     progress: Any = create_progress_artifact(0.0, description=f"{name}: the share of the period that is done")
 
     def percent_at(time: datetime) -> float:
@@ -129,11 +127,11 @@ def _backfill_rates(
         pending = catch_up.pending(listing, first, retry_set_aside=True)
         listed = sum(scan.start >= first for scan in listing)
         scans_listed += listed
-        report.unchanged += (listed - len(pending)) * len(assignment.domain.algorithms)
+        report.unchanged += (listed - len(pending)) * len(run.domain.algorithms)
         if not listed:
             report.skipped.append(f"{name}: the archive holds no scan in the hour from {iso(first)}")
         for scan in pending:
-            work = partial(make_scan, assignment, scan)
+            work = partial(make_scan, run, scan)
             workers.submit("scan", f"{name} {iso(scan.start)}", work, partial(made, scan.start))
         if first == start:
             workers.finish()

@@ -22,10 +22,10 @@ from flows.domains import box_of
 from flows.rates.fetching import LagsInUse, Listing, ScanFiles, fetch_scan
 from flows.rates.inputs import domain_parameters
 from flows.rates.scans import process_scan
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.report import Report, first_line, outcome_of
+from flows.sources.archive import ListedScan, ScanFile
 from flows.sources.downloads import Downloads
-from flows.sources.goes import ListedScan, ScanFile
 from flows.sources.nwp import gap_s
 from hecore.algorithms.table import algorithm_named, bands_of
 from hecore.errors import FileError
@@ -45,7 +45,7 @@ _OUR_TROUBLE = (SetupError, SQLAlchemyError, OSError, FileError)
 class CatchUp:
     """For one domain. A live one leaves alone what retention has removed, and waits for nothing."""
 
-    def __init__(self, run: Assignment) -> None:
+    def __init__(self, run: DomainRun) -> None:
         self._run, self._name, self._domain = run, run.name, run.domain
         self._algorithms = [algorithm_named(algorithm) for algorithm in run.domain.algorithms]
         self._bands, self._lags = bands_of(self._algorithms), LagsInUse(run.domain.algorithms)
@@ -116,7 +116,7 @@ def _is_another_satellite_s(scan: ListedScan, processed: Iterable[SettledScan]) 
     return any(abs(other.time - scan.start) < SAME_SCAN and own not in other.inputs for other in processed)
 
 
-def make_scan(run: Assignment, scan: ScanFiles) -> Report:
+def make_scan(run: DomainRun, scan: ScanFiles) -> Report:
     """From the first window band that serves. Raises for trouble that the next scan would meet too."""
     report = Report()
     for window in scan.windows:
@@ -132,7 +132,7 @@ def make_scan(run: Assignment, scan: ScanFiles) -> Report:
     return report
 
 
-def _attempt(run: Assignment, scan: ScanFiles, window: ScanFile, report: Report) -> str | None:
+def _attempt(run: DomainRun, scan: ScanFiles, window: ScanFile, report: Report) -> str | None:
     """Why the window band did not serve, if it did not. The rate stands without any other file that fails."""
     downloads = Downloads(run.name, run.sources.cache)
     job = fetch_scan(run, scan, window, downloads)
@@ -164,7 +164,7 @@ def _attempt(run: Assignment, scan: ScanFiles, window: ScanFile, report: Report)
 
 
 def _signature(
-    run: Assignment,
+    run: DomainRun,
     scan: ScanFiles,
     window: ScanFile,
     previous: ScanFile | None,
@@ -180,7 +180,7 @@ def _signature(
     return json.dumps([name_of(window), previous and name_of(previous), versions, run.settings, *more])
 
 
-def _has_same_files(run: Assignment, scan: ScanFiles, last: SettledScan) -> bool:
+def _has_same_files(run: DomainRun, scan: ScanFiles, last: SettledScan) -> bool:
     """Whether it was made from the best that the bucket holds now."""
     window, previous = scan.windows[0], scan.previous_of(scan.windows[0])
     if last.inputs == _signature(run, scan, window, previous):
@@ -193,7 +193,7 @@ def _has_same_files(run: Assignment, scan: ScanFiles, last: SettledScan) -> bool
     )
 
 
-def _outdated(run: Assignment, scan: ScanFiles) -> list[str]:
+def _outdated(run: DomainRun, scan: ScanFiles) -> list[str]:
     """Poorer inputs never replace a rate, so reprocessing can leave an old one. It must not pass for done."""
     lines, span = [], (scan.start - SAME_SCAN, scan.start + SAME_SCAN)
     settings = domain_parameters(box_of(run.domain), run.terrain.sha256 if run.terrain else None)

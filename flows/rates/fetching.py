@@ -12,10 +12,9 @@ from db.settings.configuration import Domain
 from flows.calibration.stored import DamagedCalibration, read_calibration
 from flows.domains import box_of, sunlit_area_of
 from flows.rates.inputs import ScanJob
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
+from flows.sources.archive import ListedScan, ScanFile, best_of_each_band, other_segments
 from flows.sources.downloads import Downloads
-from flows.sources.goes import ListedScan, ScanFile, best_of_each_band
-from flows.sources.imagery import other_segments
 from hecore.algorithms.table import algorithm_named, bands_of
 from hecore.atmosphere.sunlight import is_sun_up
 from hecore.formats.image import VISIBLE_BAND
@@ -99,7 +98,7 @@ class Listing:
         return tuple(dict.fromkeys(chosen))
 
 
-def fetch_scan(run: Assignment, scan: ScanFiles, window: ScanFile, downloads: Downloads) -> ScanJob | None:
+def fetch_scan(run: DomainRun, scan: ScanFiles, window: ScanFile, downloads: Downloads) -> ScanJob | None:
     """With `window` as its window band, and its GFS steps. None if none of the scan's own files came."""
     archive = run.sources.imagery
     if not (own := downloads.fetch(archive, [window, *scan.others])):
@@ -107,7 +106,7 @@ def fetch_scan(run: Assignment, scan: ScanFiles, window: ScanFile, downloads: Do
     earlier = downloads.fetch(
         archive, [*filter(None, [scan.previous_of(window)]), *scan.lagged], is_own=False
     )
-    downloads.gfs = run.sources.forecasts.fetched(scan.start)
+    downloads.gfs = run.sources.gfs.fetched(scan.start)
     return ScanJob(
         domain=run.name,
         start=scan.start,

@@ -15,7 +15,7 @@ from flows.domains import domain_named
 from flows.rates.catch_up import CatchUp, make_scan
 from flows.rates.fetching import ScanFiles
 from flows.rates.mosaics import publish_mosaics
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.sources.bucket import SourceError
@@ -41,8 +41,8 @@ def _update(name: str, retry_set_aside: bool, report: Report) -> None:
     if domain.mosaic:
         publish_mosaics(name, domain, start, now, report, live=True)
         return
-    assignment = Assignment.of(configuration, name, domain, live=True)
-    catch_up, tried = CatchUp(assignment), set[datetime]()
+    run = DomainRun.of(configuration, name, domain, live=True)
+    catch_up, tried = CatchUp(run), set[datetime]()
     deadline, next_look, queue = time.monotonic() + RUN_BUDGET_S, 0.0, list[ScanFiles]()
     while time.monotonic() < deadline:
         # During a catch-up, a new scan goes before the old ones.
@@ -53,7 +53,7 @@ def _update(name: str, retry_set_aside: bool, report: Report) -> None:
         if not queue:
             break
         tried.add(queue[0].start)
-        report.add(make_scan(assignment, queue.pop(0)))
+        report.add(make_scan(run, queue.pop(0)))
     tell_trouble(configuration, [goes_source(name)], report)
 
 

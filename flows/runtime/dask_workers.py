@@ -27,8 +27,7 @@ from db.errors import SetupError
 from db.settings.installation import Settings
 from db.store import is_lent, lent, product_store
 from flows.runtime.inputs import scratch_folder
-from flows.runtime.report import Report, first_line
-from flows.runtime.stored_results import refuse_stored_results
+from flows.runtime.report import Report, first_line, refuse_stored_results
 from flows.runtime.workers import Workers, forget_task_links, step_report, step_task
 from hecore.algorithms.table import ALGORITHMS
 from hecore.processing.rate_maps import CODE_VERSION

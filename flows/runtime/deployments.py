@@ -31,8 +31,8 @@ from db.products.publishing import take_turn
 from db.settings.configuration import Configuration
 from db.status.sources import record_switch
 from flows.calibration.limb import calibrate_limb
-from flows.calibration.plan import intervals_of
 from flows.calibration.scheduled import choose_calibration, update_calibrations, update_matches
+from flows.domains import intervals_of
 from flows.housekeeping.retention import apply_retention
 from flows.housekeeping.watch import watch_products
 from flows.rates.backfill import backfill
@@ -40,7 +40,7 @@ from flows.rates.live import update_rates
 from flows.runtime.janitor import our_flows
 from flows.runtime.runs import FLOW_PREFIX, declare_algorithms
 from flows.sources.checks import switch_off_unused
-from flows.sources.earthdata_login import login_problem
+from flows.sources.dpr import login_problem
 from flows.sources.nwp import download_cache, update_gfs
 from flows.totals import update_totals
 from flows.validation.scheduled import validate_with_dpr, validate_with_mrms

@@ -30,11 +30,10 @@ from hecore.geometry.box import Box
 from hecore.kinds import INFRARED, RADAR_RATE, kind_in, kind_of
 from hecore.processing.layer_maps import RADARS, infrared_layer, radar_layer
 from hecore.processing.rate_maps import CODE_VERSION
+from hecore.processing.scan_inputs import EARLIER_COUNT
 from hecore.times import as_utc, iso
 from hecore.validation.references import Reference
 
-# The parameter that says how many images of earlier scans a rate was made from.
-EARLIER_COUNT = "earlier_images"
 # Raise it when the same files would give another layer.
 _LAYERS_VERSION = 1
 _EDGES = attrgetter("west", "south", "east", "north")

@@ -1,5 +1,8 @@
 """What a run did, as its result and as its final state."""
 
+from typing import NoReturn
+
+from prefect.results import ResultStore
 from prefect.states import Completed, Failed, State
 from pydantic import BaseModel
 
@@ -96,3 +99,16 @@ def report_of(state: State, subject: str = "the run") -> Report:
     """A run that raised has no report of its own: its exception becomes one."""
     outcome = outcome_of(state)
     return outcome if isinstance(outcome, Report) else Report(failed=[f"{subject}: {first_line(outcome)}"])
+
+
+# No flow of ours stores its result, so a state that points to a stored one was written by someone else.
+
+
+def refuse_stored_results() -> None:
+    """For the rest of this process. Prefect would fetch such a result and unpickle it, and no setting stops that."""
+    for reader in ("read", "aread"):
+        setattr(ResultStore, reader, _refuse)
+
+
+def _refuse(*arguments: object, **options: object) -> NoReturn:
+    raise PermissionError("a state in Prefect points to a stored result, which hydroest never loads")

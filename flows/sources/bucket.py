@@ -94,9 +94,6 @@ class Bucket:
             for entry in listed
         }
 
-    def sizes(self, folder: str) -> dict[str, int]:
-        return {key: stored.size_bytes for key, stored in self.listing(folder).items()}
-
     def read(self, key: str, *, at_most_bytes: int) -> bytes | None:
         """None if the file is not there."""
         return self._retried(key, lambda: self._get(key, {}, None, at_most_bytes))

@@ -13,16 +13,15 @@ from sqlalchemy.orm import Session
 from db.connection import catalogue
 from db.settings.configuration import Configuration, Domain
 from db.status.sources import HOLDS_NO, greatest_age, record_feeds, record_switch, source_statuses
-from flows.calibration.plan import intervals_of
-from flows.domains import area_of
+from flows.domains import area_of, intervals_of
 from flows.runtime.report import Report
+from flows.sources.archive import DAY, ListedFile
 from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
 from flows.sources.dpr import DprArchive, login_problem
-from flows.sources.folders import DAY, ListedFile
 from flows.sources.mirs import MirsArchive
 from flows.sources.mrms import PRODUCTS, MrmsArchive, regions_for
-from flows.sources.noaa_rate import PeerArchive
+from flows.sources.noaa_rate import NoaaRateArchive
 
 # Lists the files from one time to another.
 Feed = Callable[[datetime, datetime], list[ListedFile]]
@@ -95,9 +94,9 @@ def feeds_of(
             for bucket in settings.mirs_buckets
         }
     if source == "noaa":
-        peer = PeerArchive(settings, cache)
+        noaa_rate = NoaaRateArchive(settings, cache)
         return {
-            str(domain.satellite): partial(peer.list_files, domain.satellite)
+            str(domain.satellite): partial(noaa_rate.list_files, domain.satellite)
             for domain in domains
             if domain.satellite != "himawari" and _is_scored_beside_noaa(domain, configuration)
         }

@@ -8,10 +8,10 @@ from db import ledger
 from db.connection import catalogue
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report
+from flows.sources.archive import ListedFile
 from flows.sources.bucket import LoginRefused, SourceError, Unreachable
 from flows.sources.cache import DownloadCache
-from flows.sources.folders import ListedFile
-from flows.sources.gfs import Forecast
+from flows.sources.gfs import CachedStep
 
 _AT_ONCE = 8
 
@@ -30,7 +30,7 @@ class Downloads:
         self._domain, self._cache = domain, cache
         self._own, self._fetched = list[str](), list[InputFile]()
         self.absent: dict[str, SourceError] = {}
-        self.gfs: list[Forecast] = []
+        self.gfs: list[CachedStep] = []
 
     def fetch(self, archive: Fetches, files: Iterable[ListedFile], *, is_own: bool = True) -> list[InputFile]:
         """Those that came. An earlier scan's file is not this one's own: its absence is that scan's to report."""

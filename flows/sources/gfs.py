@@ -20,10 +20,8 @@ from flows.sources.cache import DownloadCache
 from hecore.errors import FileError, InputError
 from hecore.times import HOUR, as_utc
 
-# NCEP's `.idx` files: where each message lies in a GRIB2 file.
-#
+# NCEP's `.idx` files say where each message lies in a GRIB2 file.
 # A line is `number:first byte:d=cycle:name:level:step:`. Fields that share a message share its first byte.
-
 _LINE = re.compile(r"\d+(?:\.\d+)?:(\d{1,15}):d=(\d{10})(?:0000|00)?:([^:]+):([^:]*):([^:]*):(.*)", re.ASCII)
 
 
@@ -97,7 +95,9 @@ _CACHED_NAME = re.compile(r"gfs\.(\d{10})\.f(\d{3})\.\w+\.grib2")
 logger = logging.getLogger(__name__)
 
 
-class Forecast(BaseModel, frozen=True):
+class CachedStep(BaseModel, frozen=True):
+    """One step of one cycle, as a file in the cache."""
+
     file: InputFile
     cycle: datetime
     valid_time: datetime
@@ -112,19 +112,19 @@ class GfsArchive:
     ) -> None:
         self._settings, self._cache, self._clock = settings, cache, clock
 
-    def fetch(self, time: datetime) -> Forecast | None:
+    def fetch(self, time: datetime) -> CachedStep | None:
         """The hourly step nearest `time`, from the newest cycle that has it whole. None if none has it yet."""
         valid_time = (as_utc(time) + HOUR / 2).replace(minute=0, second=0, microsecond=0)
         failures: list[SourceError] = []
         for cycle in self._cycles(valid_time):
             places = self._places(cycle, valid_time)
-            for forecast in places.values():
-                if self._cache.get(forecast.file.path.name):
-                    return forecast
-            for key, forecast in places.items():
+            for cached in places.values():
+                if self._cache.get(cached.file.path.name):
+                    return cached
+            for key, cached in places.items():
                 try:
-                    if self._download(key, forecast):
-                        return forecast
+                    if self._download(key, cached):
+                        return cached
                 except Unreachable:
                     raise
                 except SourceError as error:
@@ -136,7 +136,7 @@ class GfsArchive:
             raise failures[0]
         return None
 
-    def cached(self, time: datetime) -> list[Forecast]:
+    def cached(self, time: datetime) -> list[CachedStep]:
         """Those at hand that are valid within 24 hours of `time`: nearest first, then the newest cycle.
 
         Only the first three count as used, or a day of steps would never leave the cache.
@@ -148,10 +148,10 @@ class GfsArchive:
                 valid_time = cycle + int(parts[2]) * HOUR
                 if abs(valid_time - time) <= MAX_AGE:
                     places = self._places(cycle, valid_time).values()
-                    found += [forecast for forecast in places if forecast.file.path.name == name]
+                    found += [cached for cached in places if cached.file.path.name == name]
         found.sort(key=lambda each: (abs(each.valid_time - time), time - each.cycle, time - each.valid_time))
         best, rest = found[:_KEPT_BY_A_LOOK], found[_KEPT_BY_A_LOOK:]
-        return [forecast for forecast in best if self._cache.get(forecast.file.path.name)] + rest
+        return [cached for cached in best if self._cache.get(cached.file.path.name)] + rest
 
     @cached_property
     def _bucket(self) -> Bucket:
@@ -164,7 +164,7 @@ class GfsArchive:
                 yield cycle
             cycle -= _CYCLE_HOURS * HOUR
 
-    def _places(self, cycle: datetime, valid_time: datetime) -> dict[str, Forecast]:
+    def _places(self, cycle: datetime, valid_time: datetime) -> dict[str, CachedStep]:
         """Each key that the step may have, and what it would become here."""
         step, places = (valid_time - cycle) // HOUR, {}
         for template in self._settings.gfs_keys:
@@ -172,15 +172,15 @@ class GfsArchive:
             uri = f"s3://{self._settings.gfs_bucket}/{key}"
             name = f"gfs.{cycle:%Y%m%d%H}.f{step:03}.{hashlib.sha256(uri.encode()).hexdigest()[:8]}.grib2"
             file = InputFile(path=self._cache.folder / name, uri=uri)
-            places[key] = Forecast(file=file, cycle=cycle, valid_time=valid_time)
+            places[key] = CachedStep(file=file, cycle=cycle, valid_time=valid_time)
         return places
 
-    def _download(self, key: str, forecast: Forecast) -> bool:
+    def _download(self, key: str, cached: CachedStep) -> bool:
         """False if the file or its index is not there yet."""
         index = self._bucket.read(f"{key}.idx", at_most_bytes=_MAX_INDEX_BYTES)
         if index is None:
             return False
-        messages = _used_messages(index, forecast)
+        messages = _used_messages(index, cached)
 
         def read(part: ByteRange) -> bytes | None:
             return self._bucket.read_range(key, *part, at_most_bytes=_MAX_RANGE_BYTES)
@@ -189,20 +189,20 @@ class GfsArchive:
             parts = list(pool.map(read, merged(messages.values())))
         if None in parts:
             return False
-        with self._cache.adding(forecast.file.path.name) as draft:
+        with self._cache.adding(cached.file.path.name) as draft:
             with draft.open("wb") as file:
                 file.writelines(filter(None, parts))
-            _check(draft, messages, forecast)
+            _check(draft, messages, cached)
         return True
 
 
-def _used_messages(index: bytes, forecast: Forecast) -> dict[tuple[str, str], ByteRange]:
+def _used_messages(index: bytes, cached: CachedStep) -> dict[tuple[str, str], ByteRange]:
     # Imported here, because it loads GDAL, which an idle poll does not need.
     from hecore.formats.gfs import REQUIRED, USED
 
-    uri, step = f"{forecast.file.uri}.idx", (forecast.valid_time - forecast.cycle) // HOUR
+    uri, step = f"{cached.file.uri}.idx", (cached.valid_time - cached.cycle) // HOUR
     try:
-        messages = select(parse_index(index.decode("ascii", "replace")), USED, forecast.cycle, step)
+        messages = select(parse_index(index.decode("ascii", "replace")), USED, cached.cycle, step)
     except InputError as error:
         raise BrokenFile(uri, str(error)) from error
     if missing := [quantity for quantity in REQUIRED if quantity not in messages]:
@@ -211,7 +211,7 @@ def _used_messages(index: bytes, forecast: Forecast) -> dict[tuple[str, str], By
     return messages
 
 
-def _check(path: Path, messages: Mapping[tuple[str, str], ByteRange], forecast: Forecast) -> None:
+def _check(path: Path, messages: Mapping[tuple[str, str], ByteRange], cached: CachedStep) -> None:
     """An index can be out of step with its file: believe only the messages' own headers."""
     from hecore.formats.gfs import quantity_of
     from hecore.formats.grib import list_fields
@@ -219,20 +219,20 @@ def _check(path: Path, messages: Mapping[tuple[str, str], ByteRange], forecast: 
     try:
         fields = list_fields(path)
     except FileError as error:
-        raise BrokenFile(forecast.file.uri, "its index does not point at whole GRIB2 messages") from error
+        raise BrokenFile(cached.file.uri, "its index does not point at whole GRIB2 messages") from error
     offsets = sorted({field.offset for field in fields})
     starts = sorted({message.start for message in messages.values()})
     if len(offsets) != len(starts):
         raise BrokenFile(
-            forecast.file.uri, f"{len(offsets)} messages came, where its index lists {len(starts)}"
+            cached.file.uri, f"{len(offsets)} messages came, where its index lists {len(starts)}"
         )
-    start_at, lead = dict(zip(offsets, starts, strict=True)), forecast.valid_time - forecast.cycle
+    start_at, lead = dict(zip(offsets, starts, strict=True)), cached.valid_time - cached.cycle
     held = {
         (start_at[field.offset], quantity_of(field))
         for field in fields
-        if (field.reference_time, field.lead) == (forecast.cycle, lead)
+        if (field.reference_time, field.lead) == (cached.cycle, lead)
     }
     for (name, level), message in messages.items():
         if (message.start, (name, level)) not in held:
             cause = f"the message at byte {message.start:,} is not this step's {name} at {level}"
-            raise BrokenFile(forecast.file.uri, cause)
+            raise BrokenFile(cached.file.uri, cause)

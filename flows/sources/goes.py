@@ -7,14 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
+from db.settings.configuration import Sector
 from db.settings.sources import SourceSettings
-from flows.runtime.inputs import InputFile
+from flows.sources.archive import Archive, File, ListedScan, ScanFile, list_all, periods
 from flows.sources.bucket import SourceError
-from flows.sources.cache import DownloadCache
-from flows.sources.folders import File, Folders, ListedFile, list_all, periods
 from hecore.times import HOUR, as_utc
-
-# What the name of an ABI L1b file says.
 
 _NAME = re.compile(
     r"OR_ABI-L1b-Rad(?P<sector>F|C|M1|M2)-M\d+(?P<band>C\d\d)_G(?P<satellite>\d\d)"
@@ -23,22 +20,53 @@ _NAME = re.compile(
 )
 
 
-class ScanFile(ListedFile, frozen=True):
-    """One band of one scan, in a bucket, or one of the `segments` that the band comes in."""
+# The code in a file's name, and the time between scans in mode 6.
+_SECTORS = {
+    "full-disk": ("F", timedelta(minutes=10)),
+    "conus": ("C", timedelta(minutes=5)),
+    "meso1": ("M1", timedelta(minutes=1)),
+    "meso2": ("M2", timedelta(minutes=1)),
+}
+# Ours: one satellite's files that start this close together are one scan.
+_ONE_SCAN = timedelta(seconds=5)
 
-    satellite: int
-    band: str
-    created: datetime
-    segments: int = 1
 
-    @property
-    def is_aborted(self) -> bool:
-        return self.end <= self.start
+Satellite = Literal["east", "west"] | int
 
-    @property
-    def satellite_mark(self) -> str:
-        """What the names of its satellite's files hold, and no other's."""
-        return f"_G{self.satellite}_" if "ABI" in self.name else f"_H{self.satellite:02}_"
+logger = logging.getLogger(__name__)
+
+
+class GoesArchive(Archive):
+    def list_scans(
+        self, satellite: Satellite, sector: Sector, start: datetime, end: datetime, bands: Sequence[str]
+    ) -> list[ListedScan]:
+        """The scans that start from `start` to `end` and have any of the bands, newest first."""
+        start, end, post = as_utc(start), as_utc(end), Post(satellite, self._settings)
+        code, cadence = _SECTORS[sector]
+        # A scan just outside the period can own the slot of another satellite's just inside it.
+        is_shared = any(len(post.candidates(hour)) > 1 for hour in periods(start, end, HOUR))
+        margin = cadence / 2 if is_shared else timedelta(0)
+        files = post.list_hours(
+            lambda number, hour: [file for file in self._list_hour(number, code, hour) if file.band in bands],
+            periods(start - margin, end + margin, HOUR),
+        )
+        scans = sorted(
+            _scans_of(files, bands),
+            key=lambda scan: scan.files[0].satellite != post.operational(scan.start),
+        )
+        kept = [scan for scan in _one_a_slot(scans, cadence / 2) if start <= scan.start <= end]
+        return sorted(kept, key=lambda scan: scan.start, reverse=True)
+
+    def _list_hour(self, number: int, code: str, hour: datetime) -> list[ScanFile]:
+        bucket = self._settings.goes_bucket.format(satellite=number)
+        folder = self._settings.goes_folder.format(satellite=number, sector=code[0], hour=hour)
+        return [
+            file.model_copy(update=stored._asdict())
+            for uri, stored in self._listing(bucket, folder).items()
+            if (file := scan_file(uri, stored.size_bytes, code))
+            and file.satellite == number
+            and not file.is_aborted
+        ]
 
 
 def scan_file(uri: str, size_bytes: int, sector_code: str) -> ScanFile | None:
@@ -72,15 +100,8 @@ def stamp_time(stamp: str) -> datetime:
     return time
 
 
-# Which GOES satellite holds the East or the West post at a time.
-
-Satellite = Literal["east", "west"] | int
-
-logger = logging.getLogger(__name__)
-
-
 class Post(NamedTuple):
-    """A satellite named by its number always holds its own."""
+    """Which satellite holds the East or the West post at a time. One named by its number always holds its own."""
 
     satellite: Satellite
     settings: SourceSettings
@@ -113,73 +134,6 @@ class Post(NamedTuple):
                 return []
 
         return list_all(tolerant, [(number, hour) for hour in hours for number in self.candidates(hour)])
-
-
-Sector = Literal["full-disk", "conus", "meso1", "meso2"]
-
-# The code in a file's name, and the time between scans in mode 6.
-_SECTORS = {
-    "full-disk": ("F", timedelta(minutes=10)),
-    "conus": ("C", timedelta(minutes=5)),
-    "meso1": ("M1", timedelta(minutes=1)),
-    "meso2": ("M2", timedelta(minutes=1)),
-}
-# Ours: one satellite's files that start this close together are one scan.
-_ONE_SCAN = timedelta(seconds=5)
-
-
-class ListedScan(NamedTuple):
-    """`files` are one satellite's, best first, and `start` is the first one's."""
-
-    start: datetime
-    files: tuple[ScanFile, ...]
-
-
-class GoesArchive:
-    def __init__(self, settings: SourceSettings, cache: DownloadCache) -> None:
-        self._settings, self._folders = settings, Folders(settings, cache)
-
-    def list_scans(
-        self, satellite: Satellite, sector: Sector, start: datetime, end: datetime, bands: Sequence[str]
-    ) -> list[ListedScan]:
-        """The scans that start from `start` to `end` and have any of the bands, newest first."""
-        start, end, post = as_utc(start), as_utc(end), Post(satellite, self._settings)
-        code, cadence = _SECTORS[sector]
-        # A scan just outside the period can own the slot of another satellite's just inside it.
-        is_shared = any(len(post.candidates(hour)) > 1 for hour in periods(start, end, HOUR))
-        margin = cadence / 2 if is_shared else timedelta(0)
-        files = post.list_hours(
-            lambda number, hour: [file for file in self._list_hour(number, code, hour) if file.band in bands],
-            periods(start - margin, end + margin, HOUR),
-        )
-        scans = sorted(
-            _scans_of(files, bands),
-            key=lambda scan: scan.files[0].satellite != post.operational(scan.start),
-        )
-        kept = [scan for scan in _one_a_slot(scans, cadence / 2) if start <= scan.start <= end]
-        return sorted(kept, key=lambda scan: scan.start, reverse=True)
-
-    def fetch(self, file: ScanFile) -> InputFile:
-        return self._folders.fetch(file)
-
-    def _list_hour(self, number: int, code: str, hour: datetime) -> list[ScanFile]:
-        bucket = self._settings.goes_bucket.format(satellite=number)
-        folder = self._settings.goes_folder.format(satellite=number, sector=code[0], hour=hour)
-        return [
-            file.model_copy(update=stored._asdict())
-            for uri, stored in self._folders.listing(bucket, folder).items()
-            if (file := scan_file(uri, stored.size_bytes, code))
-            and file.satellite == number
-            and not file.is_aborted
-        ]
-
-
-def best_of_each_band(files: Iterable[ScanFile]) -> dict[str, ScanFile]:
-    """Of files that are best first."""
-    best: dict[str, ScanFile] = {}
-    for file in files:
-        best.setdefault(file.band, file)
-    return best
 
 
 def _scans_of(files: Iterable[ScanFile], bands: Sequence[str]) -> Iterator[ListedScan]:

@@ -18,7 +18,7 @@ from hecore.errors import FileError
 from hecore.files import without_damaged
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.gfs import GfsStep
-from hecore.formats.rain import Rain, RainGrid, RainSwath, Standing
+from hecore.formats.rain import Rain, RainGrid, RainSwath, ReferenceClass
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import pixels_in
 from hecore.geometry.lattice import lattice_over
@@ -91,7 +91,7 @@ def rate_grid(inputs: ScanInputs, path: Path) -> RainGrid:
         path=path,
         kind="rate",
         name=inputs.algorithm.name,
-        standing=Standing.OURS,
+        standing=ReferenceClass.OURS,
         units=RATE_UNITS,
         start=image.start,
         end=image.end,
@@ -123,7 +123,7 @@ class Comparison:
     """
 
     reference: str
-    standing: Standing
+    standing: ReferenceClass
     simulated: bool
     scans: int = 0
     sums: dict[str, Tally] = field(default_factory=dict)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hecore.errors import InputError
 from hecore.formats.netcdf import open_netcdf, required, unpack
-from hecore.formats.rain import Footprints, RainSwath, Standing
+from hecore.formats.rain import Footprints, RainSwath, ReferenceClass
 from hecore.formats.signature import listed
 from hecore.formats.swaths import Places, by_scan, coordinates, flags, footprint_km, rain_swath, sensor_name
 
@@ -81,7 +81,7 @@ def dpr_rain_in(dataset: netCDF4.Dataset, path: Path) -> RainSwath | None:
         raise InputError(f"is {granule} in which no scan line has a time and a place")
     read = partial(_read_dpr, path, swath.name)
     return rain_swath(
-        dataset, path, DPR_KIND, places, read, footprint_km=FOOTPRINT_KM, standing=Standing.MEASUREMENT
+        dataset, path, DPR_KIND, places, read, footprint_km=FOOTPRINT_KM, standing=ReferenceClass.MEASUREMENT
     )
 
 

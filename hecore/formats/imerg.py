@@ -13,7 +13,7 @@ from hecore.errors import InputError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.gpm import gpm_header
 from hecore.formats.netcdf import attributes, coordinate_values, is_simulated, open_netcdf, required, unpack
-from hecore.formats.rain import RainGrid, Standing
+from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.formats.signature import is_mm_per_hour, listed, require_few_pixels
 from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.times import as_utc
@@ -48,7 +48,7 @@ def rain_in(dataset: netCDF4.Dataset, path: Path) -> RainGrid | None:
         path=path,
         kind=KIND,
         name=KIND,
-        standing=Standing.SATELLITE,
+        standing=ReferenceClass.SATELLITE,
         units=RATE_UNITS,
         start=start,
         end=start + _HALF_HOUR,

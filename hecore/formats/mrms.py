@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS, TOTAL_UNITS
 from hecore.formats.grib import Field, list_fields
-from hecore.formats.rain import RainGrid, Standing
+from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.formats.signature import Container, container_of
 from hecore.geometry.grids import Axis, LatLonGrid
 
@@ -79,7 +79,7 @@ def _described(field: Field, product: Product) -> RainGrid:
         path=field.path,
         kind=KIND,
         name=product.name,
-        standing=Standing.MEASUREMENT,
+        standing=ReferenceClass.MEASUREMENT,
         units=product.units,
         start=end - product.period,
         end=end,

@@ -12,7 +12,7 @@ from hecore.errors import InputError
 from hecore.formats import abi
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.netcdf import attributes, is_simulated, open_netcdf, read_slab, required, unpack
-from hecore.formats.rain import RainGrid, Standing
+from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.formats.signature import MAX_SIDE, is_mm_per_hour, require_few, require_few_pixels
 from hecore.geometry.grids import Axis, Grid, LatLonGrid
 from hecore.times import as_utc
@@ -52,7 +52,7 @@ def rain_in(dataset: netCDF4.Dataset, path: Path) -> RainGrid | None:
         path=path,
         kind=ABI_KIND if is_abi else BLEND_KIND,
         name=NAME,
-        standing=Standing.PEER,
+        standing=ReferenceClass.PEER,
         units=RATE_UNITS,
         start=as_utc(str(described["time_coverage_start"])),
         end=as_utc(str(described["time_coverage_end"])),

@@ -17,7 +17,7 @@ from hecore.errors import FileError, InputError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS, open_raster
 from hecore.formats.gridded_infrared import coordinate_of, longitude_axis, times_of
 from hecore.formats.netcdf import attributes, coordinate_values, is_simulated, open_netcdf, read_image, unpack
-from hecore.formats.rain import RainGrid, Standing
+from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.formats.signature import SIMULATED, Container, container_of, is_mm_per_hour, require_few_pixels
 from hecore.geometry.box import KM_PER_DEGREE, Box
 from hecore.geometry.grids import Axis
@@ -175,7 +175,7 @@ def _grid(
         kind=KIND,
         name=NAME,
         sensor="own radar",
-        standing=Standing.MEASUREMENT,
+        standing=ReferenceClass.MEASUREMENT,
         units=units,
         start=time,
         end=time,

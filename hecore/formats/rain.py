@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hecore.geometry.box import Box
 
 
-class Standing(StrEnum):
+class ReferenceClass(StrEnum):
     MEASUREMENT = "measurement"  # radar or gauges
     SATELLITE = "satellite estimate"  # a reference where there is no other, but not truth
     PEER = "peer"  # NOAA's own rate, scored as one more algorithm
@@ -30,7 +30,7 @@ class Rain:
     path: Path | str
     kind: str
     name: str
-    standing: Standing
+    standing: ReferenceClass
     units: str
     start: datetime
     end: datetime

@@ -23,7 +23,7 @@ from hecore.formats.cog import (
 )
 from hecore.formats.grib import list_fields
 from hecore.formats.netcdf import open_netcdf
-from hecore.formats.rain import RainGrid, RainSwath, Standing
+from hecore.formats.rain import RainGrid, RainSwath, ReferenceClass
 from hecore.formats.signature import Container, container_of, listed
 from hecore.geometry.box import Box
 from hecore.geometry.grids import Axis, FixedGrid, LatLonGrid, projection_from_cf
@@ -48,7 +48,7 @@ def open_product(path: Path | str) -> RainGrid:
         path=path,
         kind=_KINDS[tags["units"]],
         name=tags["algorithm"],
-        standing=Standing.OURS,
+        standing=ReferenceClass.OURS,
         units=tags["units"],
         start=header.start,
         end=header.end,

@@ -11,7 +11,7 @@ from rasterio.warp import transform_bounds
 from hecore.errors import FileError
 from hecore.formats.cog import TOTAL_UNITS
 from hecore.formats.grib import Field
-from hecore.formats.rain import RainGrid, Standing
+from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.geometry.box import Box
 
 KIND = "stage4"
@@ -32,7 +32,7 @@ def rain_in(field: Field) -> RainGrid | None:
         path=field.path,
         kind=KIND,
         name=KIND,
-        standing=Standing.MEASUREMENT,
+        standing=ReferenceClass.MEASUREMENT,
         units=TOTAL_UNITS,
         start=start,
         end=field.sum_end,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hecore.errors import InputError
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.netcdf import is_simulated, read_slab, required, unpack
-from hecore.formats.rain import Footprints, RainSwath, Standing
+from hecore.formats.rain import Footprints, RainSwath, ReferenceClass
 from hecore.formats.signature import require_few
 from hecore.geometry.box import Box
 
@@ -71,7 +71,7 @@ def rain_swath(
     *,
     footprint_km: float,
     sensor: str = "",
-    standing: Standing = Standing.SATELLITE,
+    standing: ReferenceClass = ReferenceClass.SATELLITE,
 ) -> RainSwath:
     start, end = places.period()
     return RainSwath(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hecore.calibration.method import MICROWAVE, RADAR, RADAR_CELL_KM
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.image import Image
-from hecore.formats.rain import Rain, RainGrid, RainSwath, Standing
+from hecore.formats.rain import Rain, RainGrid, RainSwath, ReferenceClass
 from hecore.geometry.box import KM_PER_DEGREE, Box
 from hecore.geometry.cells import Cells
 from hecore.validation.averaging import cells_to_compare_on, over_cells
@@ -83,7 +83,9 @@ def grid_targets(grid: RainGrid, area: Box, in_sight: InSight, most: int, seed: 
 
 
 def _kind_of(rain: Rain) -> str:
-    return RADAR if rain.standing is Standing.MEASUREMENT or rain.name in _SPACEBORNE_RADARS else MICROWAVE
+    return (
+        RADAR if rain.standing is ReferenceClass.MEASUREMENT or rain.name in _SPACEBORNE_RADARS else MICROWAVE
+    )
 
 
 def _cells_of(grid: RainGrid, area: Box) -> Cells:
@@ -116,7 +118,7 @@ def targets_in(
         path=image.path,
         kind=image.kind,
         name=image.band,
-        standing=Standing.OURS,
+        standing=ReferenceClass.OURS,
         units=RATE_UNITS,
         start=image.start,
         end=image.start,

@@ -46,6 +46,8 @@ from hecore.times import iso
 # More than the terrain's smoothing and its slope reach together.
 _TERRAIN_MARGIN_DEG = 0.5
 IMAGERY_ROLE = "imagery"
+# The parameter that says how many images of lagged scans a rate was made from.
+EARLIER_COUNT = "earlier_images"
 
 SomeInput = TypeVar("SomeInput", bound="Input")
 
@@ -362,8 +364,8 @@ class LaggedScans(Input):
         return imagery_files(self.role, self.images)
 
     def parameters(self) -> dict[str, object]:
-        """The catalogue ranks rates by `earlier_images` itself, since only those of one calibration compare."""
-        return {"step_minutes": self.step_minutes, "earlier_images": len(self.images)} if self.scans else {}
+        """The count is not part of the rank, since only those of one calibration compare."""
+        return {"step_minutes": self.step_minutes, EARLIER_COUNT: len(self.images)} if self.scans else {}
 
     def reach_km(self, inputs: ScanInputs) -> float:
         if not self.scans:

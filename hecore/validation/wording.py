@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hecore.formats.rain import Rain, Standing
+from hecore.formats.rain import Rain, ReferenceClass
 from hecore.validation.matching import GridPairs, PointPairs
 from hecore.validation.scores import (
     FEWEST_FOR_A_VERDICT,
@@ -34,7 +34,7 @@ def cautions(estimate: Rain, reference: Rain) -> list[str]:
     found = []
     if estimate.simulated or reference.simulated:
         found.append("SIMULATED data: these scores say nothing of skill in real rain.")
-    if reference.standing is not Standing.MEASUREMENT:
+    if reference.standing is not ReferenceClass.MEASUREMENT:
         found.append("The reference is only a satellite estimate: these scores show agreement, not truth.")
     return found
 

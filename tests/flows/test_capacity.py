@@ -5,8 +5,7 @@ import pytest
 
 from db.settings.configuration import Configuration, Domain, load_configuration
 from db.settings.installation import Settings
-from flows.calibration.plan import intervals_of
-from flows.domains import view_of_box, view_warnings
+from flows.domains import intervals_of, view_of_box, view_warnings
 from flows.housekeeping.capacity import (
     cache_gb,
     calibrates,
@@ -14,7 +13,7 @@ from flows.housekeeping.capacity import (
     traffic_gb_a_day,
     written_gb_a_day,
 )
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.sources.nwp import download_cache
 from hecore.errors import InputError
 
@@ -72,7 +71,7 @@ def test_a_size_that_the_user_set_is_kept_with_a_warning_if_it_is_too_small(conf
 def test_every_domain_s_run_trims_the_shared_cache_to_the_size_that_all_need(configured):
     both = "[domains.a]\nalgorithms = ['scampr']\n[domains.b]\nalgorithms = ['scampr']\nsatellite = 'west'\n"
     configuration = configured(f"{both}[domains.small]\nsector = 'meso1'")
-    assignment = Assignment.of(configuration, "small", configuration.domains["small"], live=True)
+    assignment = DomainRun.of(configuration, "small", configuration.domains["small"], live=True)
     assert assignment.sources.cache.limit_bytes == round(cache_gb(configuration) * 1e9) > 8e9
 
 
@@ -122,4 +121,4 @@ def test_a_box_that_is_partly_in_view_or_looks_swapped_is_warned_of():
 def test_no_run_starts_on_a_box_that_its_sector_cannot_see():
     peru = Domain(sector="conus", box=[-81, -18, -68, 0])
     with pytest.raises(InputError, match="CONUS sector cannot see"):
-        Assignment.of(Configuration(), "peru", peru, live=True)
+        DomainRun.of(Configuration(), "peru", peru, live=True)

@@ -33,7 +33,7 @@ from flows.calibration.stored import store_brought
 from flows.rates.backfill import backfill
 from flows.runtime import dask_workers
 from flows.runtime import dask_workers as worker_checks
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.report import Report
 from flows.runtime.runs import is_alive
 from hecore.algorithms.table import ALGORITHMS
@@ -278,5 +278,5 @@ def test_few_steps_are_under_way_a_deadly_one_fails_alone_and_a_lost_scheduler_e
 
 def test_what_a_worker_is_sent_holds_no_secret():
     configuration = Configuration(alerts={"webhook_url": "http://127.0.0.1:9/hush"})
-    sent = Assignment.of(configuration, "east", configuration.domains["east"], live=False)
+    sent = DomainRun.of(configuration, "east", configuration.domains["east"], live=False)
     assert b"hush" in pickle.dumps(configuration) and b"hush" not in pickle.dumps(sent)

@@ -8,15 +8,15 @@ import rasterio
 from db.errors import SetupError
 from db.products.queries import lineage
 from db.settings.configuration import load_configuration
-from flows.calibration.archive import MatchFinder
+from flows.calibration.catch_up import MatchFinder
 from flows.domains import backfill_domains, checked_configuration
 from flows.rates.backfill import backfill
 from flows.rates.live import update_rates
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.report import Report
+from flows.sources.archive import period_of
 from flows.sources.cache import DownloadCache
-from flows.sources.folders import period_of
-from flows.sources.imagery import HimawariArchive
+from flows.sources.himawari import HimawariArchive
 from hecore.geometry.box import Box
 from hecore.simulation.hsd_file import write_hsd
 from tests.other_imagers import SLOT, disk_with_storms, write_seviri_hrit
@@ -128,7 +128,7 @@ def test_matching_asks_for_every_segment_of_the_box(live, put, noaa):
     stamp = f"{slot:%Y%m%d%H%M}"
     noaa.put_mirs(f"NPR-MIRS-IMG_v11r9_n20_s{stamp}100_e{stamp}420_c{stamp}590.nc", b"x")
     configuration = load_configuration()
-    finder = MatchFinder(Assignment.of(configuration, "fiji", configuration.domains["fiji"], live=False))
+    finder = MatchFinder(DomainRun.of(configuration, "fiji", configuration.domains["fiji"], live=False))
     [scan] = finder.unmatched(slot, slot + TEN_MINUTES, Report())
     assert [file.uri for file in (scan.scan.windows[0], *scan.scan.others)] == uris
 

@@ -9,7 +9,7 @@ from flows.calibration.matching import match_inputs
 from flows.calibration.scheduled import choose_calibration, update_calibrations, update_matches
 from flows.rates.fetching import LagsInUse, worth_fetching
 from flows.rates.live import update_rates
-from flows.sources.goes import ScanFile
+from flows.sources.archive import ScanFile
 from tests.flows.test_calibration import put, rows  # noqa: F401
 from tests.storm_files import BOX
 from tests.weather import recent_slots

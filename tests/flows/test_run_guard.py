@@ -15,9 +15,8 @@ from prefect.states import Completed
 from db.settings.configuration import Configuration
 from flows.rates.backfill import backfill
 from flows.runtime import deployments
-from flows.runtime.report import outcome_of
+from flows.runtime.report import outcome_of, refuse_stored_results
 from flows.runtime.run_guard import RefusedRunError, permitted_flow
-from flows.runtime.stored_results import refuse_stored_results
 
 
 def permitted(run, deployment):

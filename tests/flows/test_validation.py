@@ -12,8 +12,8 @@ from db.status import read_status
 from flows.rates.ingest import ingest_folder
 from flows.rates.live import update_rates
 from flows.runtime.inputs import InputFile
+from flows.sources.archive import ListedFile
 from flows.sources.dpr import DprArchive
-from flows.sources.folders import ListedFile
 from flows.validation import scheduled
 from flows.validation.scheduled import validate_with_dpr, validate_with_mrms
 from hecore.formats.gauges import GaugeOptions

@@ -18,7 +18,7 @@ from scipy import ndimage
 from hecore.errors import FileError, InputError
 from hecore.formats.cog import RATE_UNITS
 from hecore.formats.radar_grid import DBZ, plausible_dbz
-from hecore.formats.rain import Rain, RainGrid, Standing
+from hecore.formats.rain import Rain, RainGrid, ReferenceClass
 from hecore.geometry.box import KM_PER_DEGREE
 from hecore.geometry.cells import Cells
 from hecore.retrieval.reflectivity import ZR, rate_mm_h
@@ -34,7 +34,11 @@ Series = Sequence[RainGrid]
 
 
 def is_radar_rate(rain: Rain) -> bool:
-    return isinstance(rain, RainGrid) and rain.standing is Standing.MEASUREMENT and rain.units == RATE_UNITS
+    return (
+        isinstance(rain, RainGrid)
+        and rain.standing is ReferenceClass.MEASUREMENT
+        and rain.units == RATE_UNITS
+    )
 
 
 def into_series(rates: Iterable[RainGrid]) -> list[Series]:

@@ -23,7 +23,7 @@ from hecore.formats.gauges.positions import (
 )
 from hecore.formats.gauges.reports import Reports, read_reports
 from hecore.formats.gauges.table import Role, columns, find_header
-from hecore.formats.rain import RainGauges, Readings, Standing
+from hecore.formats.rain import RainGauges, Readings, ReferenceClass
 from hecore.geometry.box import Box
 from hecore.times import iso
 
@@ -90,7 +90,7 @@ def read_gauges(path: Path, options: GaugeOptions = _NO_OPTIONS) -> RainGauges:
         path=path,
         kind=found.kind,
         name="gauges",
-        standing=Standing.MEASUREMENT,
+        standing=ReferenceClass.MEASUREMENT,
         units="mm",
         start=datetime.fromtimestamp(rows.start_s.min(), UTC),
         end=datetime.fromtimestamp(rows.end_s.max(), UTC),

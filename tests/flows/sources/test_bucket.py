@@ -10,7 +10,10 @@ REQUESTS = {
     "whole": (lambda bucket: bucket.read_listed(KEY, 200), CONTENT),
     "range": (lambda bucket: bucket.read_range(KEY, 10, 50, at_most_bytes=200), CONTENT[10:50]),
     "tail": (lambda bucket: bucket.read_range(KEY, 150, None, at_most_bytes=200), CONTENT[150:]),
-    "listing": (lambda bucket: bucket.sizes("folder"), {KEY: 200}),
+    "listing": (
+        lambda bucket: {key: stored.size_bytes for key, stored in bucket.listing("folder").items()},
+        {KEY: 200},
+    ),
 }
 
 
@@ -56,18 +59,18 @@ def test_waits_double_and_are_jittered(noaa, monkeypatch):
     monkeypatch.setattr("flows.sources.bucket.time", SimpleNamespace(sleep=waits_s.append))
     noaa.fail("503")
     with pytest.raises(SourceError):
-        Bucket("noaa-goes19", noaa.settings(attempts=5, first_backoff_s=2)).sizes("folder")
+        Bucket("noaa-goes19", noaa.settings(attempts=5, first_backoff_s=2)).listing("folder")
     shares = [wait_s / due_s for wait_s, due_s in zip(waits_s, (2, 4, 8, 16), strict=True)]
     assert all(0.5 <= share <= 1.5 for share in shares) and len(set(shares)) > 1
 
 
 def test_no_network_is_said_so(noaa):
     with pytest.raises(SourceError, match=r"no network: cannot connect to http://127\.0\.0\.1:9$"):
-        Bucket("noaa-goes19", noaa.settings(endpoint="http://127.0.0.1:9")).sizes("folder")
+        Bucket("noaa-goes19", noaa.settings(endpoint="http://127.0.0.1:9")).listing("folder")
 
 
 def test_an_absent_file_or_folder_is_no_failure_but_an_absent_bucket_is(noaa, bucket):
-    assert (bucket.read("other", at_most_bytes=1), bucket.sizes("other")) == (None, {})
+    assert (bucket.read("other", at_most_bytes=1), bucket.listing("other")) == (None, {})
     for request, _ in REQUESTS.values():
         with pytest.raises(SourceError, match="there is no such bucket"):
             request(Bucket("misspelt", noaa.settings()))

@@ -5,9 +5,9 @@ import pytest
 from pydantic import ValidationError
 
 from db.settings.sources import SourceSettings
-from flows.sources.bucket import SourceError, Unreachable
+from flows.sources.bucket import SourceError, Stored, Unreachable
 from flows.sources.downloads import fetch_all
-from flows.sources.mirs import MirsArchive, parse_name
+from flows.sources.mirs import NAMES, MirsArchive
 from hecore.formats.rain_files import open_rain
 from hecore.simulation.swath_files import atms_swath_over, write_mirs
 
@@ -27,11 +27,16 @@ def names(files):
     return [file.name for file in files]
 
 
+def parse_name(name):
+    granule = NAMES.granule(f"s3://b/{name}", Stored(1, "etag", MIDNIGHT))
+    return granule and (granule.source, granule.file.start, granule.file.end, granule.created)
+
+
 def test_real_names_give_their_satellite_and_times():
     granule = parse_name("NPR-MIRS-IMG_v11r1_npp_s201808232352586_e201808232353303_c201808240048140.nc")
     assert granule[:2] == ("npp", datetime(2018, 8, 23, 23, 52, 58, 600_000, UTC))
     whole = parse_name("NPR-MIRS-IMG_33min_v11_n21_s202309191449310_e202309191523380_c202309191705326.nc")
-    assert (whole.satellite, whole.end - whole.start) == ("n21", timedelta(minutes=34, seconds=7))
+    assert (whole[0], whole[2] - whole[1]) == ("n21", timedelta(minutes=34, seconds=7))
 
 
 def test_any_time_survives_its_name_and_no_damaged_name_raises():
@@ -42,12 +47,12 @@ def test_any_time_survives_its_name_and_no_damaged_name_raises():
         assert parse_name(whole) == ("n21", at(start_s), at(start_s + 31.6), at(start_s + 900))
         place = draw.randrange(len(whole))
         damaged = parse_name(whole[:place] + draw.choice("09_.x٣") + whole[place + 1 :])
-        assert damaged is None or timedelta(0) <= damaged.end - damaged.start <= timedelta(hours=1)
+        assert damaged is None or len(damaged[0]) == 3
 
 
 def test_both_satellites_are_listed_across_midnight_and_each_day_once(noaa, cache):
     wanted = [name(-20, "n20"), name(-20, "n21"), name(12, "n20")]
-    for granule in (*wanted, name(-52), name(44, "n21")):
+    for granule in (*wanted, name(0).replace("_e2026", "_e2027"), name(-52), name(44, "n21")):
         noaa.put_mirs(granule, b"x")
     archive = MirsArchive(noaa.settings(), cache)
     assert names(archive.list_files(at(0), at(40))) == wanted

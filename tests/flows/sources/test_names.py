@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from flows.sources import dpr, mrms, noaa_rate
 from flows.sources.bucket import Stored
-from flows.sources.goes import stamp_time
 
 TIMES = st.integers(10**9, 4 * 10**9).map(lambda seconds: datetime.fromtimestamp(seconds, UTC))
 SLIPS = st.tuples(st.integers(0, 13), st.sampled_from("0123456789x٣"))
@@ -21,29 +20,28 @@ STORED = Stored(1, "etag", datetime(2025, 1, 1, tzinfo=UTC))
 
 
 @given(TIMES, SLIPS, st.sampled_from(["MRMS_{}.grib2.gz", "{}.grib2"]))
-def test_an_mrms_total_ends_at_its_stamp(end, slip, form):
-    def listed(stamp, product="RadarOnly_QPE_01H"):
-        return mrms._listed("s3://b/" + form.format(f"RadarOnly_QPE_01H_00.00_{stamp}"), STORED, product)
+def test_an_mrms_file_has_its_product_and_stamp(end, slip, form):
+    def listed(stamp):
+        return mrms.NAMES.granule("s3://b/" + form.format(f"RadarOnly_QPE_01H_00.00_{stamp}"), STORED)
 
     stamp = f"{end:%Y%m%d-%H%M%S}"
-    assert (listed(stamp).start, listed(stamp).end) == (end - timedelta(hours=1), end)
-    assert listed(stamp, "PrecipRate") is None
-    if file := listed(slipped(stamp, slip)):
-        assert f"{file.end.year:04}{file.end:%m%d-%H%M%S}" == slipped(stamp, slip)
+    assert (listed(stamp).source, listed(stamp).file.end) == ("RadarOnly_QPE_01H", end)
+    if granule := listed(slipped(stamp, slip)):
+        assert f"{granule.file.end.year:04}{granule.file.end:%m%d-%H%M%S}" == slipped(stamp, slip)
 
 
 @given(TIMES, SLIPS, st.booleans())
 def test_noaas_rate_starts_at_its_stamp(start, slip, is_blend):
-    head, form, pattern, time_of = (
-        ("RRQPE-INST-GLB-5_v1r1_blend", "%Y%m%d%H%M%S0", noaa_rate._BLEND, noaa_rate._calendar_time)
+    head, form, names = (
+        ("RRQPE-INST-GLB-5_v1r1_blend", "%Y%m%d%H%M%S0", noaa_rate.BLEND)
         if is_blend
-        else ("OR_ABI-L2-RRQPEF-M6_G19", "%Y%j%H%M%S0", noaa_rate._RRQPE, stamp_time)
+        else ("OR_ABI-L2-RRQPEF-M6_G19", "%Y%j%H%M%S0", noaa_rate.RRQPE)
     )
     stamp, later = f"{start:{form}}", f"{start + timedelta(minutes=9):{form}}"
 
     def starts(stamp):
-        listing = {f"s3://b/{head}_s{stamp}_e{later}_c{later}.nc": STORED}
-        return [each.file.start for each in noaa_rate._editions(listing, pattern, time_of)]
+        granule = names.granule(f"s3://b/{head}_s{stamp}_e{later}_c{later}.nc", STORED)
+        return [granule.file.start] if granule else []
 
     assert starts(stamp) == [start]
     for time in starts(slipped(stamp, slip)):

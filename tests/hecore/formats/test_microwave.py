@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hecore.errors import FileError
-from hecore.formats.rain import Standing
+from hecore.formats.rain import ReferenceClass
 from hecore.formats.rain_files import open_rain
 from hecore.inspection import inspect
 from hecore.processing.survey import survey_folder
@@ -38,7 +38,7 @@ def edited(path):
 def test_a_real_mirs_granule_has_light_rain_north_of_hawaii(mirs):
     rain = open_rain(mirs)
     lat, lon, _, rate = rain.read()
-    assert (rain.name, rain.sensor, rain.standing) == ("mirs", "Suomi NPP ATMS", Standing.SATELLITE)
+    assert (rain.name, rain.sensor, rain.standing) == ("mirs", "Suomi NPP ATMS", ReferenceClass.SATELLITE)
     assert (rain.shape, rain.footprint_km, rain.simulated) == ((12, 96), 16, False)
     assert (iso(rain.start), iso(rain.end)) == ("2018-08-23T23:52:58Z", "2018-08-23T23:53:28Z")
     assert astuple(rain.box) == pytest.approx((-174.09, 24.28, -148.64, 29.87))
@@ -112,7 +112,7 @@ def test_a_swath_over_the_size_limit_is_refused_unread(tmp_path):
 def test_a_real_gprof_cut_has_a_trace_of_rain_everywhere(tmi):
     rain = open_rain(tmi)
     rate = rain.read().rate_mm_h
-    assert (rain.name, rain.sensor, rain.standing) == ("gprof", "TRMM TMI", Standing.SATELLITE)
+    assert (rain.name, rain.sensor, rain.standing) == ("gprof", "TRMM TMI", ReferenceClass.SATELLITE)
     assert (iso(rain.start), iso(rain.end)) == ("1997-12-07T23:57:18Z", "1997-12-07T23:57:35Z")
     assert astuple(rain.box) == pytest.approx((177.668, -31.804, 179.310, -31.597), abs=1e-3)
     assert rate.size == 100 and rain.footprint_km > 16

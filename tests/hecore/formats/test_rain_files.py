@@ -13,7 +13,7 @@ from rasterio.transform import xy
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.cog import quality_path
 from hecore.formats.imagery import list_images
-from hecore.formats.rain import Standing
+from hecore.formats.rain import ReferenceClass
 from hecore.formats.rain_files import open_rain
 from hecore.times import iso
 from tests.rate_files import at, write_rate
@@ -58,7 +58,7 @@ def blend(path, north=70.0, south=69.98):
 def test_a_real_cut_of_imerg_is_turned_north_up(imerg):
     rain = open_rain(imerg)
     values = rain.read()
-    assert (rain.name, rain.standing, rain.shape) == ("imerg", Standing.SATELLITE, (250, 570))
+    assert (rain.name, rain.standing, rain.shape) == ("imerg", ReferenceClass.SATELLITE, (250, 570))
     assert (iso(rain.start), iso(rain.end)) == ("2017-01-03T11:00:00Z", "2017-01-03T11:30:00Z")
     assert [(values > 0).sum(), values.mean(), values.max()] == pytest.approx(
         [26_439, 0.156287, 18.99558], rel=1e-5
@@ -97,7 +97,11 @@ def test_imerg_without_its_rain_is_refused(tmp_path):
 
 def test_the_blend_is_placed_by_its_corners_and_its_bad_cells_are_missing(tmp_path):
     rain = open_rain(blend(tmp_path / "blend.nc"))
-    assert (rain.name, rain.standing, iso(rain.start)) == ("noaa", Standing.PEER, "2026-11-20T16:40:00Z")
+    assert (rain.name, rain.standing, iso(rain.start)) == (
+        "noaa",
+        ReferenceClass.PEER,
+        "2026-11-20T16:40:00Z",
+    )
     assert xy(rain.transform, 1, 2) == pytest.approx((-179.96, 69.98))
     np.testing.assert_allclose(rain.read(), [[0, 12.5, np.nan], [np.nan, 5, np.nan]])
 
@@ -109,7 +113,7 @@ def test_a_cut_of_the_blend_that_has_lost_its_place_is_refused(tmp_path):
 
 def test_our_rates_and_totals_are_named_for_their_algorithm(tmp_path):
     rate = open_rain(str(write_rate(tmp_path, 10, 6.0, west=179.96, algorithm="ae")))
-    assert (rate.name, rate.standing, rate.start, rate.simulated) == ("ae", Standing.OURS, at(10), True)
+    assert (rate.name, rate.standing, rate.start, rate.simulated) == ("ae", ReferenceClass.OURS, at(10), True)
     assert astuple(rate.box) == pytest.approx((-180.04, 19.92, -179.92, 20))
     assert (rate.read() == 6).all()
     total = open_rain(write_rate(tmp_path, 0, 6.0, units="mm", end_time=iso(at(60))))

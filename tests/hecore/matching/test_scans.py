@@ -6,7 +6,7 @@ import pytest
 
 from hecore.formats.imagery import Scan, list_images
 from hecore.formats.mrms import read_quality_index
-from hecore.formats.rain import Footprints, RainSwath, Standing
+from hecore.formats.rain import Footprints, RainSwath, ReferenceClass
 from hecore.formats.rain_files import open_rain
 from hecore.geometry.box import Box
 from hecore.geometry.grids import Axis, LatLonGrid
@@ -31,8 +31,8 @@ def swath(lat, lon, minutes=0.0, sensor="NOAA-21 ATMS", path="pass"):
     footprints = Footprints(lat, lon, NOON.timestamp() + 60 * minutes, np.ones(lat.size))
     start, end = (NOON + timedelta(minutes=float(each)) for each in (minutes.min(), minutes.max()))
     return RainSwath(
-        path=path, kind="mirs", name="mirs", sensor=sensor, standing=Standing.SATELLITE, units="mm/h", start=start,
-        end=end, box=Box(-180, -90, 180, 90), simulated=True, footprint_km=30, shape=(1, lat.size),
+        path=path, kind="mirs", name="mirs", sensor=sensor, standing=ReferenceClass.SATELLITE, units="mm/h",
+        start=start, end=end, box=Box(-180, -90, 180, 90), simulated=True, footprint_km=30, shape=(1, lat.size),
         read=lambda: footprints,
     )  # fmt: skip
 
@@ -66,7 +66,7 @@ def test_only_the_nearest_rate_within_the_tolerance_is_used(sloping, tmp_path):
     near, far, late = (radar(tmp_path, 2.0, minutes) for minutes in (6, -7, 8))
     total = radar(tmp_path, 9.0, 0, "MultiSensor_QPE_01H_Pass2")
     assert matched(sloping, [late, far, near, total]).references == (near,)
-    unfit = [late, total, replace(near, simulated=False), replace(near, standing=Standing.PEER)]
+    unfit = [late, total, replace(near, simulated=False), replace(near, standing=ReferenceClass.PEER)]
     nothing = matched(sloping, unfit)
     assert nothing.sample.empty and nothing[1:] == ((), ())
 

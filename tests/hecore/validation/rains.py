@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 from affine import Affine
 
-from hecore.formats.rain import Footprints, RainGauges, RainGrid, RainSwath, Readings, Standing
+from hecore.formats.rain import Footprints, RainGauges, RainGrid, RainSwath, Readings, ReferenceClass
 from hecore.geometry.box import Box
 from hecore.validation.matching import tallies
 from hecore.validation.scores import pooled, scores_of
@@ -17,7 +17,7 @@ def _header(name, minute, minutes, units):
         "path": f"{name}.file",
         "kind": name,
         "name": name,
-        "standing": Standing.MEASUREMENT,
+        "standing": ReferenceClass.MEASUREMENT,
         "units": units,
         "start": at(minute),
         "end": at(minute) + timedelta(minutes=minutes),

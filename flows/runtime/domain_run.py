@@ -5,15 +5,18 @@ from functools import lru_cache
 from typing import NamedTuple
 from uuid import UUID, uuid4
 
-from db.settings.configuration import Configuration, Domain
+from db.settings.configuration import HIMAWARI, Configuration, Domain
+from db.settings.sources import SourceSettings
 from db.store import product_store
-from flows.domains import require_in_view
+from flows.domains import box_of, require_in_view, require_reader
 from flows.housekeeping.capacity import cache_gb
 from flows.runtime.inputs import InputFile
 from flows.runtime.workers import THIS_PROCESS, Workers
+from flows.sources.archive import ScanArchive
 from flows.sources.cache import DownloadCache
-from flows.sources.imagery import ScanArchive, scan_archive
-from flows.sources.nwp import ScanForecasts, download_cache
+from flows.sources.goes import GoesArchive
+from flows.sources.himawari import HimawariArchive
+from flows.sources.nwp import NwpSteps, download_cache
 
 
 class Terrain(NamedTuple):
@@ -27,12 +30,12 @@ class Terrain(NamedTuple):
 class Sources(NamedTuple):
     cache: DownloadCache
     imagery: ScanArchive
-    forecasts: ScanForecasts
+    gfs: NwpSteps
 
 
 @dataclass(frozen=True)
-class Assignment:
-    """For one run. Its `configuration` holds only the sources, because the rest may hold secrets."""
+class DomainRun:
+    """One run's work on one domain. Its `configuration` holds only the sources, because the rest may hold secrets."""
 
     name: str
     domain: Domain = field(compare=False)
@@ -50,7 +53,7 @@ class Assignment:
         *,
         live: bool,
         workers: Workers = THIS_PROCESS,
-    ) -> "Assignment":
+    ) -> "DomainRun":
         require_in_view(domain)
         terrain = None
         if domain.dem is not None:
@@ -85,9 +88,17 @@ class Assignment:
 
 
 @lru_cache(maxsize=4)
-def _opened(assignment: Assignment) -> Sources:
+def _opened(run: DomainRun) -> Sources:
     """Once in each process, so that a run's steps share connections, and what they know of GFS."""
-    configuration = assignment.configuration
+    configuration = run.configuration
     cache = download_cache(configuration)
-    forecasts = ScanForecasts(configuration, live=assignment.live)
-    return Sources(cache, scan_archive(assignment.domain, configuration.sources, cache), forecasts)
+    gfs = NwpSteps(configuration, live=run.live)
+    return Sources(cache, scan_archive(run.domain, configuration.sources, cache), gfs)
+
+
+def scan_archive(domain: Domain, settings: SourceSettings, cache: DownloadCache) -> ScanArchive:
+    """A new source of imagery is one module in `flows.sources`, and one case here."""
+    require_reader(domain)
+    if domain.satellite == HIMAWARI:
+        return HimawariArchive(settings, cache, box_of(domain))
+    return GoesArchive(settings, cache)

@@ -1,28 +1,23 @@
-"""The archive that holds a domain's scans. A new source of imagery is one module, and one case here."""
+"""AHI's full disks in NOAA's copy of Himawari's archive: which there are, and their files."""
 
 import logging
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any, Protocol
 
-from db.settings.configuration import HIMAWARI, Domain
+from db.settings.configuration import HIMAWARI
 from db.settings.sources import SourceSettings
-from flows.domains import LONGITUDES_DEG, box_of, require_reader
-from flows.runtime.inputs import InputFile
+from flows.domains import LONGITUDES_DEG
+from flows.sources.archive import Archive, ListedScan, ScanFile, list_all, periods
 from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
-from flows.sources.folders import Folders, list_all, periods
-from flows.sources.goes import GoesArchive, ListedScan, ScanFile
 from hecore.formats.image import AHI
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import pixels_in
 from hecore.geometry.grids import Axis, FixedGrid
 from hecore.geometry.navigation import Projection
 from hecore.times import as_utc
-
-# AHI's full disks in NOAA's copy of Himawari's archive: which there are, and their files.
 
 SLOT = timedelta(minutes=10)
 _SIDE, _STEP_RAD = 5500, 5.5888e-5
@@ -37,11 +32,11 @@ _MARGIN_LINES = 200
 logger = logging.getLogger(__name__)
 
 
-class HimawariArchive:
+class HimawariArchive(Archive):
     """With a `box`, only the segments that it needs are listed."""
 
     def __init__(self, settings: SourceSettings, cache: DownloadCache, box: Box | None = None) -> None:
-        self._settings, self._folders = settings, Folders(settings, cache)
+        super().__init__(settings, cache)
         found = pixels_in(_DISK, box, _MARGIN_LINES) if box else None
         self._lines = range(_SIDE)[found[0] if found else slice(None)]
 
@@ -52,9 +47,6 @@ class HimawariArchive:
         start, end, held = as_utc(start), as_utc(end), [band for band in bands if band in AHI.bands]
         slots = [slot for slot in reversed(periods(start, end, SLOT)) if slot >= start]
         return list_all(lambda slot: self._scan_at(slot, held), slots)
-
-    def fetch(self, file: ScanFile) -> InputFile:
-        return self._folders.fetch(file)
 
     def _scan_at(self, slot: datetime, bands: list[str]) -> list[ListedScan]:
         since = self._settings.himawari_since
@@ -72,7 +64,7 @@ class HimawariArchive:
 
     def _files(self, number: int, slot: datetime, bands: list[str]) -> tuple[ScanFile, ...]:
         bucket = self._settings.himawari_bucket.format(satellite=number)
-        listing = self._folders.listing(bucket, self._settings.himawari_folder.format(slot=slot))
+        listing = self._listing(bucket, self._settings.himawari_folder.format(slot=slot))
         pattern = rf"/HS_H{number:02}_{slot:%Y%m%d_%H%M}_(B\d\d)_FLDK_R20_S(\d\d)(\d\d)\.DAT(\.bz2)?$"
         files = [
             ScanFile(
@@ -99,33 +91,3 @@ class HimawariArchive:
     def _are_whole(self, files: Sequence[ScanFile], bands: list[str]) -> bool:
         counts = Counter(file.band for file in files)
         return all(counts[band] >= len(self._needed(files[0].segments)) for band in bands)
-
-
-class ScanArchive(Protocol):
-    def list_scans(
-        self, satellite: Any, sector: Any, start: datetime, end: datetime, bands: Sequence[str]
-    ) -> list[ListedScan]: ...
-
-    def fetch(self, file: ScanFile) -> InputFile: ...
-
-
-def scan_archive(domain: Domain, settings: SourceSettings, cache: DownloadCache) -> ScanArchive:
-    require_reader(domain)
-    if domain.satellite == HIMAWARI:
-        return HimawariArchive(settings, cache, box_of(domain))
-    return GoesArchive(settings, cache)
-
-
-def other_segments(
-    chosen: Iterable[ScanFile], listing: Iterable[ListedScan], aside: Collection[str]
-) -> tuple[ScanFile, ...]:
-    """The rest of each chosen file's band. One of GOES has none."""
-    uris = {file.uri: file for file in chosen if file.segments > 1}
-    if not (bands := {(file.start, file.band) for file in uris.values()}):
-        return ()
-    return tuple(
-        file
-        for scan in listing
-        for file in scan.files
-        if (file.start, file.band) in bands and file.uri not in uris and file.uri not in aside
-    )

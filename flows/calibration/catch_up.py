@@ -9,16 +9,22 @@ from prefect import get_run_logger
 from db import ledger
 from db.calibrations import current_matches
 from db.connection import catalogue
-from flows.calibration.matching import lags_to_match, match_and_store, match_inputs, record_no_match
-from flows.calibration.plan import MATCH_EVERY, intervals_of, scans_to_match
-from flows.domains import area_of
+from flows.calibration.matching import (
+    MATCH_EVERY,
+    lags_to_match,
+    match_and_store,
+    match_inputs,
+    record_no_match,
+    scans_to_match,
+)
+from flows.domains import area_of, intervals_of
 from flows.rates.fetching import Listing, ScanFiles, fetch_scan
-from flows.runtime.assignment import Assignment
+from flows.runtime.domain_run import DomainRun
 from flows.runtime.inputs import InputFile
 from flows.runtime.report import Report, first_line
+from flows.sources.archive import ListedFile
 from flows.sources.bucket import SourceError
 from flows.sources.downloads import Downloads
-from flows.sources.folders import ListedFile
 from flows.sources.mirs import MirsArchive
 from flows.sources.mrms import MrmsArchive, regions_for
 from flows.validation.scoring import opened
@@ -41,18 +47,16 @@ class PendingMatch(NamedTuple):
     def files(self) -> list[ListedFile]:
         return [self.scan.windows[0], *self.scan.others, *self.scan.lagged, *self.radar, *self.swaths]
 
-    def inputs(self, assignment: Assignment, *left_out: str) -> str:
-        return self._fingerprint(
-            assignment, {file.version for file in self.files if file.uri not in left_out}
-        )
+    def inputs(self, run: DomainRun, *left_out: str) -> str:
+        return self._fingerprint(run, {file.version for file in self.files if file.uri not in left_out})
 
-    def was_matched_as(self, inputs: str, assignment: Assignment) -> bool:
+    def was_matched_as(self, inputs: str, run: DomainRun) -> bool:
         """Release 0.1.0 knew a file by its URI alone."""
-        by_uri = self._fingerprint(assignment, {file.uri for file in self.files})
-        return inputs in (self.inputs(assignment), by_uri)
+        by_uri = self._fingerprint(run, {file.uri for file in self.files})
+        return inputs in (self.inputs(run), by_uri)
 
-    def _fingerprint(self, assignment: Assignment, files: set[str]) -> str:
-        return match_inputs(intervals_of(assignment.domain), files, self.window_s, assignment.settings)
+    def _fingerprint(self, run: DomainRun, files: set[str]) -> str:
+        return match_inputs(intervals_of(run.domain), files, self.window_s, run.settings)
 
 
 def match_subject(domain: str, time: datetime) -> str:
@@ -60,7 +64,7 @@ def match_subject(domain: str, time: datetime) -> str:
     return f"match://{domain}/{iso(time)}"
 
 
-def make_match(run: Assignment, pending: PendingMatch) -> Report:
+def make_match(run: DomainRun, pending: PendingMatch) -> Report:
     """A scan that fails, or kills its run, is set aside after three attempts, and blocks no other."""
     subject, reason = match_subject(run.name, pending.scan.start), None
     ledger.begin_attempt(catalogue(), run.name, subject)
@@ -74,7 +78,7 @@ def make_match(run: Assignment, pending: PendingMatch) -> Report:
     return report
 
 
-def _fetch_and_match(run: Assignment, pending: PendingMatch) -> Report:
+def _fetch_and_match(run: DomainRun, pending: PendingMatch) -> Report:
     settings, cache, scan = run.configuration.sources, run.sources.cache, pending.scan
     report, downloads = Report(), Downloads(run.name, cache)
     references = downloads.fetch(MrmsArchive(settings, cache), pending.radar)
@@ -99,12 +103,12 @@ def _fetch_and_match(run: Assignment, pending: PendingMatch) -> Report:
 class MatchFinder:
     """For one domain. It lists each day once: make a new one to see what has landed since."""
 
-    def __init__(self, assignment: Assignment) -> None:
-        self._assignment, self._name, self._domain = assignment, assignment.name, assignment.domain
+    def __init__(self, run: DomainRun) -> None:
+        self._run, self._name, self._domain = run, run.name, run.domain
         methods = tuple(intervals_of(self._domain))
         self._algorithms = [algorithm_named(method) for method in methods]
         self._lags = lags_to_match(methods)
-        (cache, self._imagery, _), settings = assignment.sources, assignment.configuration.sources
+        (cache, self._imagery, _), settings = run.sources, run.configuration.sources
         self._mrms, self._mirs = MrmsArchive(settings, cache), MirsArchive(settings, cache)
 
     def unmatched(self, start: datetime, end: datetime, report: Report) -> list[PendingMatch]:
@@ -136,7 +140,7 @@ class MatchFinder:
                 pending = PendingMatch(scan, (first_s, last_s), sound(radar), sound(passing))
                 # A source that cannot be listed must not cost a scan the rows that it has.
                 is_done = time in done and (
-                    pending.was_matched_as(done[time].inputs, self._assignment)
+                    pending.was_matched_as(done[time].inputs, self._run)
                     or bool(report.failed and done[time].samples)
                 )
                 found += [] if is_done else [pending]

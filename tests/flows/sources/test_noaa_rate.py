@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from flows.sources.bucket import SourceError
-from flows.sources.noaa_rate import PeerArchive
+from flows.sources.noaa_rate import NoaaRateArchive
 
 MINUTE = timedelta(minutes=1)
 
@@ -21,7 +21,7 @@ def blend(start, n, created=5):
 def listed(noaa, cache, names, *query):
     for name in names:
         noaa.put_peer(name, b"rain")
-    return PeerArchive(noaa.settings(), cache).list_files(*query)
+    return NoaaRateArchive(noaa.settings(), cache).list_files(*query)
 
 
 def test_a_slot_gets_the_newest_rrqpe_or_else_the_fullest_blend(noaa, cache):
@@ -55,7 +55,7 @@ def test_a_real_rrqpe_file_comes_whole_without_the_blends_bucket(noaa, cache, re
     (path,) = (real_data / "goes" / "g16-fulldisk-20230317-rrqpe").glob("*.nc")
     noaa.put_peer(path)
     noaa.fail("403", "noaa-enterprise")
-    archive, slot = PeerArchive(noaa.settings(), cache), datetime(2023, 3, 17, 14, 40, tzinfo=UTC)
+    archive, slot = NoaaRateArchive(noaa.settings(), cache), datetime(2023, 3, 17, 14, 40, tzinfo=UTC)
 
     (file,) = archive.list_files(16, slot, slot)
 
