@@ -45,8 +45,8 @@ def _deploy() -> tuple[str, int]:
     """The work pool's name, and the number of its deployments."""
     from prefect import get_client
 
-    from db.settings.configuration import load_configuration
     from flows.runtime.deployments import WORK_POOL, deploy, deployments_for
+    from flows.sources.settings import load_configuration
 
     configuration = load_configuration()
     with get_client(sync_client=True) as client:

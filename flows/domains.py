@@ -1,4 +1,4 @@
-"""Check the configured domains against what the science can do."""
+"""What follows from a domain's settings: its area, its view, what it calibrates, and whether it can work at all."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from db.errors import SetupError
-from db.settings.configuration import HIMAWARI, Configuration, Domain, configuration_path, load_configuration
+from db.settings.configuration import HIMAWARI, Domain, configuration_path
 from db.settings.installation import Settings
+from flows.sources.settings import Configuration, load_configuration
 from hecore.algorithms.table import algorithm_named, method_named, names_with_a_method
-from hecore.calibration.method import INTERVALS
 from hecore.errors import InputError
 from hecore.formats.elevation import read_elevation
 from hecore.formats.satpy_files import INSTALL, has_satpy
@@ -261,6 +261,8 @@ def backfill_domains(configuration: Configuration, name: str | None, bbox: str |
 
 def intervals_of(domain: Domain) -> dict[str, timedelta | None]:
     """For each algorithm that the flows calibrate. None means only once."""
+    from hecore.calibration.method import INTERVALS  # it loads pandas and matplotlib
+
     intervals: dict[str, timedelta | None] = {}
     for algorithm in () if domain.mosaic else domain.algorithms:
         named = domain.recalibrate.get(algorithm)

@@ -20,7 +20,6 @@ from db.connection import catalogue
 from db.ledger import Entry, entries
 from db.products.publishing import Recipe, Slot
 from db.products.retention import was_removed
-from db.settings.configuration import load_configuration
 from db.store import product_store
 from flows.domains import domain_named
 from flows.runtime.inputs import scratch_folder
@@ -28,6 +27,7 @@ from flows.runtime.publication import is_wanted, publish_raster
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.runtime.workers import THIS_PROCESS, Workers
+from flows.sources.settings import load_configuration
 from hecore.accumulation.integration import integrate
 from hecore.accumulation.sums import add_sums, total_of, write_sums
 from hecore.accumulation.timeline import LEAST_OBSERVED, LONGEST_GAP, observed_seconds, scans_needed

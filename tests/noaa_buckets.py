@@ -18,7 +18,7 @@ from uuid import uuid4
 import httpx
 import pytest
 
-from db.settings.sources import SourceSettings
+from flows.sources.settings import SourceSettings
 
 GFS_BUCKET = "noaa-gfs-bdp-pds"
 MRMS_BUCKET = "noaa-mrms-pds"

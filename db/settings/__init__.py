@@ -1,5 +1,5 @@
 """What an operator sets.
 
 - `installation`: where things are kept, from variables.
-- `configuration`: `hydroest.toml`, and `sources` its table of buckets.
+- `configuration`: `hydroest.toml`. The buckets in its `[sources]` table are in `flows.sources.settings`.
 """

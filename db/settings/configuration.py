@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -24,9 +24,9 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from db.errors import SetupError
 from db.settings.installation import Settings
-from db.settings.sources import SourceSettings
 
-# What `hydroest.toml` can say. A variable such as `HYDROEST_RETENTION__RATES_DAYS` overrides the file.
+NAME = "hydroest.toml"
+MAX_BYTES = 1_000_000
 
 # It names folders, routes and deployments.
 DomainName = Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_-]{0,59}$")]
@@ -47,6 +47,9 @@ READY_DOMAINS: dict[str, dict[str, Any]] = {
     "puerto-rico": {"sector": "conus", "box": (-68.5, 17, -64.5, 19.5), "algorithms": ("he", "timelag")},
 }
 READY_DOMAINS = {name: domain | {"calibrate_against": ("mrms",)} for name, domain in READY_DOMAINS.items()}
+# Ours: how old a source's newest data may be. A GFS cycle is the newest until it is about ten hours old.
+# MRMS comes within minutes, NOAA's rate within half an hour, MiRS within an hour or two, and DPR in about a day.
+GREATEST_AGE_HOURS = {"gfs": 12.0, "mrms": 1.0, "noaa": 2.0, "mirs": 6.0, "dpr": 72.0}
 
 
 class Table(BaseModel):
@@ -151,6 +154,14 @@ class Alerts(Table):
         return url
 
 
+class SourceAges(BaseModel, frozen=True, extra="allow", allow_inf_nan=False):
+    """The part of `[sources]` that the status needs. `flows.sources.settings` knows and checks the other keys."""
+
+    greatest_age_hours: dict[
+        Literal["gfs", "mrms", "noaa", "mirs", "dpr"], Annotated[float, Field(gt=0, le=720)]
+    ] = {}  # in place of ours
+
+
 class Configuration(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix="HYDROEST_", env_nested_delimiter="__", env_ignore_empty=True, frozen=True, extra="forbid"
@@ -163,7 +174,7 @@ class Configuration(BaseSettings):
     matching: Matching = Matching()
     retention: Retention = Retention()
     alerts: Alerts = Alerts()
-    sources: SourceSettings = SourceSettings.model_validate({})
+    sources: SourceAges = SourceAges()
 
     @classmethod
     def settings_customise_sources(
@@ -196,10 +207,7 @@ class Configuration(BaseSettings):
         return self
 
 
-# Find and read `hydroest.toml`.
-
-NAME = "hydroest.toml"
-MAX_BYTES = 1_000_000
+Loaded = TypeVar("Loaded", bound=Configuration)
 
 
 def configuration_path() -> Path:
@@ -211,22 +219,28 @@ def configuration_path() -> Path:
 
 
 def load_configuration() -> Configuration:
+    return load_as(Configuration)
+
+
+def load_as(model: type[Loaded]) -> Loaded:
     path = configuration_path()
     tables = _read(path) if path.exists() or path != Settings().home / NAME else {}
     try:
         if unknown := sorted(tables.keys() - Configuration.model_fields.keys()):
-            raise SetupError(f"{path}: {_unknown_key((unknown[0],))}")
+            raise SetupError(f"{path}: {_unknown_key(model, (unknown[0],))}")
         if (endpoint := os.environ.get("HYDROEST_SOURCE_ENDPOINT")) and isinstance(
             tables.setdefault("sources", {}), dict
         ):
             tables["sources"]["endpoint"] = endpoint
-        configuration = Configuration(**tables)
+        configuration = model(**tables)
     except ValidationError as error:
         first = error.errors()[0]
         variable = "HYDROEST_" + "__".join(map(str, first["loc"])).upper()
         if first["loc"] == ("sources", "endpoint") and endpoint:
             variable = "HYDROEST_SOURCE_ENDPOINT"
-        raise SetupError(f"{variable if variable in os.environ else path}: {_explained(first)}") from None
+        raise SetupError(
+            f"{variable if variable in os.environ else path}: {_explained(model, first)}"
+        ) from None
     except SettingsError as error:
         raise SetupError(f"a HYDROEST_ variable is not JSON: {error}") from None
     if key := next(_truths_for_numbers(tables, configuration.model_dump()), None):
@@ -269,18 +283,18 @@ def _truths_for_numbers(given: Any, taken: Any, key: str = "") -> Iterator[str]:
         yield key.lstrip(".")
 
 
-def _explained(error: ErrorDetails) -> str:
+def _explained(model: type[Configuration], error: ErrorDetails) -> str:
     location = tuple(str(part) for part in error["loc"])
     if error["type"] == "extra_forbidden":
-        return _unknown_key(location)
+        return _unknown_key(model, location)
     if error["type"] == "string_pattern_mismatch" and location[:1] == ("domains",):
         return f"the domain name {error['input']!r} may hold only lower-case letters, digits, - and _"
     cause = error["msg"].removeprefix("Value error, ")
     return f"{'.'.join(location)}: {cause}" if location else cause
 
 
-def _unknown_key(location: tuple[str, ...]) -> str:
-    table: Any = Configuration
+def _unknown_key(model: type[Configuration], location: tuple[str, ...]) -> str:
+    table: Any = model
     if location[0] == "domains" and len(location) > 2:
         table = Domain
     else:

@@ -11,8 +11,7 @@ from sqlalchemy import Engine, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from db.ledger import record_check
-from db.settings.configuration import Configuration
-from db.settings.sources import GREATEST_AGE_HOURS
+from db.settings.configuration import GREATEST_AGE_HOURS, Configuration
 from db.status.series import minute, unscanned_time
 from db.tables import SourceCheck
 

@@ -84,9 +84,9 @@ def add(domain: DomainName, file: Annotated[Path, typer.Argument(help="From hydr
     """Store a calibration of your own, and pin it."""
     from db import calibrations
     from db.errors import SetupError
-    from db.settings.configuration import load_configuration
     from flows.calibration.stored import store_brought
     from flows.domains import domain_named
+    from flows.sources.settings import load_configuration
     from hecore.retrieval.calibration_file import load_calibration
 
     calibration = load_calibration(file)

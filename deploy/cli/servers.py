@@ -95,13 +95,13 @@ def portal(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
     """Serve the portal alone, from HYDROEST_DATABASE_URL. It writes nothing, and migrates nothing."""
-    from db.settings.configuration import load_configuration
     from db.settings.installation import Settings
     from db.store import ProductStore
     from deploy.stack.databases import external_catalogue, require_readable
     from deploy.stack.environment import changed, network_variables, stack_variables
     from deploy.stack.home import require_free
     from deploy.stack.launch import portal_command, portal_variables
+    from flows.sources.settings import load_configuration
 
     settings = Settings()
     catalogue, argv = external_catalogue(settings), portal_command(host, port)

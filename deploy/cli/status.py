@@ -19,12 +19,12 @@ def status(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON 
 
     from db.connection import catalogue
     from db.errors import SetupError, driver_reason
-    from db.settings.configuration import load_configuration
     from db.settings.installation import Settings
     from db.status import read_status
     from db.status.runs import paused_in_prefect
     from deploy.stack import running
     from deploy.stack.prefect_api import ask, external_api_url
+    from flows.sources.settings import load_configuration
 
     with running() as stack:
         if stack is None and Settings().database_url is None:

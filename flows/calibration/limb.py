@@ -12,7 +12,6 @@ from prefect.runtime import flow_run
 from prefect.states import State
 
 from db.errors import SetupError
-from db.settings.configuration import Configuration, load_configuration
 from flows.calibration.fitting import show_calibration
 from flows.calibration.stored import store_calibration
 from flows.domains import domain_named
@@ -23,6 +22,7 @@ from flows.sources.archive import ScanFile
 from flows.sources.bucket import SourceError, Unreachable
 from flows.sources.goes import GoesArchive
 from flows.sources.nwp import download_cache
+from flows.sources.settings import Configuration, load_configuration
 from hecore.errors import InputError
 from hecore.times import as_utc, iso
 

@@ -12,7 +12,6 @@ from db import calibrations
 from db.calibrations import in_use_now, note_calibrating
 from db.connection import catalogue
 from db.errors import SetupError
-from db.settings.configuration import Configuration, load_configuration
 from flows.calibration.catch_up import MatchFinder, make_match
 from flows.calibration.fitting import Calibrator
 from flows.calibration.matching import MATCH_EVERY
@@ -22,6 +21,7 @@ from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.sources.checks import check_references, tell_trouble
 from flows.sources.nwp import download_cache
+from flows.sources.settings import Configuration, load_configuration
 from hecore.algorithms.table import algorithm_named
 
 # Ours. A first calibration is tried after this many scans, so that some can be held out.

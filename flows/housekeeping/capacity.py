@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from db.products.disk import GB, floor_problem, free_bytes, on_one_disk, products_folder
-from db.settings.configuration import HIMAWARI, Configuration, Domain
+from db.settings.configuration import HIMAWARI, Domain
 from db.settings.installation import Settings
 from flows.domains import area_of, square_degrees_seen, sunlit_area_of
 from flows.sources.dpr import login_problem
 from flows.sources.mrms import regions_for
+from flows.sources.settings import Configuration
 from hecore.algorithms.table import algorithm_named
 from hecore.errors import InputError
 from hecore.formats.image import VISIBLE_BAND

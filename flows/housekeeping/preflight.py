@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from db.errors import SetupError
 from db.products.disk import REMEDY, floor_problem, nearest_existing
-from db.settings.configuration import HIMAWARI, Configuration, Domain, configuration_path, load_configuration
+from db.settings.configuration import HIMAWARI, Domain, configuration_path
 from db.status.series import minute, unscanned_time
 from db.status.sources import GFS_SOURCE, goes_source, greatest_age
 from flows.domains import area_of, box_of, require_algorithms, require_reader, view_of_box
@@ -29,6 +29,7 @@ from flows.sources.gfs import GfsArchive
 from flows.sources.mirs import MirsArchive
 from flows.sources.mrms import MrmsArchive
 from flows.sources.noaa_rate import NoaaRateArchive
+from flows.sources.settings import Configuration, load_configuration
 from hecore.algorithms.table import algorithm_named, bands_of
 from hecore.atmosphere.environment import environment_of
 from hecore.errors import FileError, InputError

@@ -15,7 +15,6 @@ from db.errors import SetupError
 from db.products.disk import GB, REMEDY, floor_problem, products_folder, shortfall_bytes
 from db.products.retention import UPLOAD_GRACE, evict, remove_expired
 from db.scores import fold_old_tallies
-from db.settings.configuration import Configuration, load_configuration
 from db.settings.installation import Settings
 from db.store import product_store
 from flows.runtime.janitor import due_before, our_flows
@@ -23,6 +22,7 @@ from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, is_alive, reported
 from flows.sources.cache import IN_USE_S
 from flows.sources.nwp import download_cache
+from flows.sources.settings import Configuration, load_configuration
 
 # Its schedule, in units of `schedule.poll_seconds`.
 EVERY_POLLS = 30

@@ -14,12 +14,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from db.connection import catalogue
-from db.settings.configuration import Alerts, Configuration, load_configuration
+from db.settings.configuration import Alerts
 from db.status import Status, read_status
 from db.status.series import minute
 from db.tables import Alert
 from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, reported
+from flows.sources.settings import Configuration, load_configuration
 from hecore.times import iso
 
 if TYPE_CHECKING:

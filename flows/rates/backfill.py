@@ -11,7 +11,7 @@ from prefect import flow
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.states import State
 
-from db.settings.configuration import Retention, load_configuration
+from db.settings.configuration import Retention
 from flows.calibration.replay import calibrate_from_archive
 from flows.domains import LAST_MINUTE, backfill_domains, checked_period, dask_address
 from flows.housekeeping.retention import require_room
@@ -24,6 +24,7 @@ from flows.runtime.runs import FLOW_PREFIX, reported
 from flows.runtime.workers import THIS_PROCESS, Workers
 from flows.sources.archive import DAY, period_of
 from flows.sources.bucket import SourceError
+from flows.sources.settings import load_configuration
 from flows.totals import ends_touched_by, publish_totals
 from hecore.times import HOUR, iso
 

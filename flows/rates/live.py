@@ -9,7 +9,6 @@ from prefect.states import State
 
 from db.connection import catalogue
 from db.ledger import record_check
-from db.settings.configuration import Configuration, load_configuration
 from db.status import goes_source
 from flows.domains import domain_named
 from flows.rates.catch_up import CatchUp, make_scan
@@ -20,6 +19,7 @@ from flows.runtime.report import Report
 from flows.runtime.runs import FLOW_PREFIX, RUN_BUDGET_S, reported
 from flows.sources.bucket import SourceError
 from flows.sources.checks import tell_trouble
+from flows.sources.settings import Configuration, load_configuration
 from hecore.algorithms.table import algorithm_named
 
 

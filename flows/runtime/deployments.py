@@ -28,7 +28,6 @@ from prefect.utilities.callables import parameter_schema
 from db.calibrations import calibration_status, note_calibrating
 from db.connection import catalogue
 from db.products.publishing import take_turn
-from db.settings.configuration import Configuration
 from db.status.sources import record_switch
 from flows.calibration.limb import calibrate_limb
 from flows.calibration.scheduled import choose_calibration, update_calibrations, update_matches
@@ -42,6 +41,7 @@ from flows.runtime.runs import FLOW_PREFIX, declare_algorithms
 from flows.sources.checks import switch_off_unused
 from flows.sources.dpr import login_problem
 from flows.sources.nwp import download_cache, update_gfs
+from flows.sources.settings import Configuration
 from flows.totals import update_totals
 from flows.validation.scheduled import validate_with_dpr, validate_with_mrms
 from hecore.processing.rate_maps import CODE_VERSION

@@ -5,8 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from uuid import UUID, uuid4
 
-from db.settings.configuration import HIMAWARI, Configuration, Domain
-from db.settings.sources import SourceSettings
+from db.settings.configuration import HIMAWARI, Domain
 from db.store import product_store
 from flows.domains import box_of, require_in_view, require_reader
 from flows.housekeeping.capacity import cache_gb
@@ -17,6 +16,7 @@ from flows.sources.cache import DownloadCache
 from flows.sources.goes import GoesArchive
 from flows.sources.himawari import HimawariArchive
 from flows.sources.nwp import NwpSteps, download_cache
+from flows.sources.settings import Configuration, SourceSettings
 
 
 class Terrain(NamedTuple):

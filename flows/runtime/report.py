@@ -101,11 +101,11 @@ def report_of(state: State, subject: str = "the run") -> Report:
     return outcome if isinstance(outcome, Report) else Report(failed=[f"{subject}: {first_line(outcome)}"])
 
 
-# No flow of ours stores its result, so a state that points to a stored one was written by someone else.
-
-
 def refuse_stored_results() -> None:
-    """For the rest of this process. Prefect would fetch such a result and unpickle it, and no setting stops that."""
+    """For the rest of this process. Prefect would fetch such a result and unpickle it, and no setting stops that.
+
+    No flow of ours stores its result, so a state that points to a stored one was written by someone else.
+    """
     for reader in ("read", "aread"):
         setattr(ResultStore, reader, _refuse)
 

@@ -21,11 +21,11 @@ from db.errors import SetupError
 from db.ledger import begin_attempt, end_attempt
 from db.products.publishing import series_label
 from db.products.queries import find_product, lineage
-from db.settings.configuration import load_configuration
 from db.store import product_store
 from db.tables import Product
 from flows.runtime.inputs import scratch_folder
 from flows.runtime.report import Report, first_line
+from flows.sources.settings import load_configuration
 from hecore.algorithms.table import ALGORITHMS
 from hecore.times import iso
 

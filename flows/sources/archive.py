@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from pydantic import BaseModel
 
-from db.settings.sources import SourceSettings
 from flows.runtime.inputs import InputFile
 from flows.sources.bucket import Bucket, SourceError, Stored
 from flows.sources.cache import DownloadCache
+from flows.sources.settings import SourceSettings
 
 Folder = TypeVar("Folder")
 File = TypeVar("File")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
-from db.settings.sources import AWS_REGION, SourceSettings
+from flows.sources.settings import AWS_REGION, SourceSettings
 
 if TYPE_CHECKING:
     from obstore import GetOptions

@@ -11,7 +11,7 @@ from functools import partial
 from sqlalchemy.orm import Session
 
 from db.connection import catalogue
-from db.settings.configuration import Configuration, Domain
+from db.settings.configuration import Domain
 from db.status.sources import HOLDS_NO, greatest_age, record_feeds, record_switch, source_statuses
 from flows.domains import area_of, intervals_of
 from flows.runtime.report import Report
@@ -22,6 +22,7 @@ from flows.sources.dpr import DprArchive, login_problem
 from flows.sources.mirs import MirsArchive
 from flows.sources.mrms import PRODUCTS, MrmsArchive, regions_for
 from flows.sources.noaa_rate import NoaaRateArchive
+from flows.sources.settings import Configuration
 
 # Lists the files from one time to another.
 Feed = Callable[[datetime, datetime], list[ListedFile]]

@@ -14,10 +14,10 @@ import requests
 from earthaccess.exceptions import LoginAttemptFailure, LoginStrategyUnavailable
 from requests.adapters import HTTPAdapter
 
-from db.settings.sources import SourceSettings
 from flows.sources.archive import ListedFile
 from flows.sources.bucket import Interrupted, LoginRefused, SourceError, Unreachable, may_pass, retried
 from flows.sources.dpr import login_strategy
+from flows.sources.settings import SourceSettings
 
 Box = tuple[float, float, float, float]
 

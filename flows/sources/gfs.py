@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from db.settings.sources import SourceSettings
 from flows.runtime.inputs import InputFile
 from flows.sources.bucket import BrokenFile, Bucket, SourceError, Unreachable
 from flows.sources.cache import DownloadCache
+from flows.sources.settings import SourceSettings
 from hecore.errors import FileError, InputError
 from hecore.times import HOUR, as_utc
 

@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
 from db.settings.configuration import Sector
-from db.settings.sources import SourceSettings
 from flows.sources.archive import Archive, File, ListedScan, ScanFile, list_all, periods
 from flows.sources.bucket import SourceError
+from flows.sources.settings import SourceSettings
 from hecore.times import HOUR, as_utc
 
 _NAME = re.compile(

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 from db.settings.configuration import HIMAWARI
-from db.settings.sources import SourceSettings
 from flows.domains import LONGITUDES_DEG
 from flows.sources.archive import Archive, ListedScan, ScanFile, list_all, periods
 from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
+from flows.sources.settings import SourceSettings
 from hecore.formats.image import AHI
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import pixels_in

@@ -7,7 +7,6 @@ from prefect.states import State
 
 from db.connection import catalogue
 from db.ledger import record_check
-from db.settings.configuration import Configuration, load_configuration
 from db.settings.installation import Settings
 from db.status import GFS_SOURCE
 from flows.housekeeping.capacity import cache_gb
@@ -17,6 +16,7 @@ from flows.sources.bucket import SourceError
 from flows.sources.cache import DownloadCache
 from flows.sources.checks import tell_trouble
 from flows.sources.gfs import CachedStep, GfsArchive
+from flows.sources.settings import Configuration, load_configuration
 from hecore.atmosphere.environment import environment_of
 from hecore.errors import FileError
 from hecore.formats.gfs import gfs_steps

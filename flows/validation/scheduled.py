@@ -14,7 +14,7 @@ from db import ledger
 from db.connection import catalogue
 from db.errors import SetupError
 from db.ledger import record_check, stored_domains
-from db.settings.configuration import Configuration, Domain, load_configuration
+from db.settings.configuration import Domain
 from db.status.sources import DPR_LOGIN
 from flows.domains import LAST_MINUTE
 from flows.runtime.inputs import InputFile
@@ -28,6 +28,7 @@ from flows.sources.dpr import DprArchive, login_problem
 from flows.sources.mrms import MrmsArchive, regions_for
 from flows.sources.noaa_rate import NoaaRateArchive
 from flows.sources.nwp import download_cache
+from flows.sources.settings import Configuration, load_configuration
 from flows.validation.scoring import ProductSet, product_sets, score
 from hecore.errors import InputError
 from hecore.formats.gauges import GaugeOptions

@@ -1,4 +1,4 @@
-"""A reference as footprints on the ground: a swath's own, or a grid's cells."""
+"""A reference as footprints on the ground: a swath's own, or a grid's cells. `targets_in` gives a scan's."""
 
 import math
 import zlib
@@ -99,9 +99,6 @@ def _cells_of(grid: RainGrid, area: Box) -> Cells:
     top, bottom = ((whole.north - lat) / height_deg for lat in (part.north, part.south))
     left, right = ((lon - whole.west) / width_deg for lon in (part.west, part.east))
     return cells.window(top, bottom, left, right)
-
-
-# Which references a scan is matched with, and their footprints in it.
 
 
 def targets_in(

@@ -1,4 +1,4 @@
-"""Bring estimates and a reference to the same times and places."""
+"""Bring estimates and a reference to the same times and places, and tally them by box: see `tallies`."""
 
 import math
 from collections import defaultdict
@@ -26,8 +26,6 @@ from hecore.validation.tallying import (
 )
 from hecore.validation.timing import coincides, footprint_times, is_total, rule_for, when
 
-# What each gauge caught in a period.
-
 
 def gauge_totals(readings: Readings, start: datetime, end: datetime) -> tuple[NDArray, NDArray, NDArray]:
     """Latitudes, longitudes and mm of the stations whose readings, end to end, make up exactly this period.
@@ -49,7 +47,6 @@ def gauge_totals(readings: Readings, start: datetime, end: datetime) -> tuple[ND
     return lat_deg, lon_deg, amount_mm.astype(np.float32)
 
 
-# Estimates and their reference at the same places, and their tallies by box.
 #
 # Every estimate is NaN wherever any of them or the reference is. The reference keeps its own values for the search.
 

@@ -53,7 +53,6 @@ class Tally:
     joint_counts: tuple[int, ...]
 
 
-# Which values reach a threshold.
 #
 # Radar comes in steps of 0.1, so many means lie exactly on a threshold. In float32 some fall a last digit short.
 

@@ -4,9 +4,12 @@ from pathlib import Path
 import pytest
 
 from db.errors import SetupError
-from db.settings.configuration import load_configuration
+from db.settings.configuration import Configuration as SharedConfiguration
+from db.settings.configuration import load_as
+from db.status.sources import greatest_age
 from flows.domains import checked_configuration
 from flows.sources.mrms import regions_for
+from flows.sources.settings import load_configuration
 
 EXAMPLE = re.search(
     r"```toml\n(.*?)```", (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(), re.S
@@ -102,3 +105,9 @@ def test_a_ready_domain_is_in_view_and_under_its_radar(file, name, radar, algori
     file.write_text(f"[domains.here]\nready = '{name}'\ntotals = false")
     domain = checked_configuration().domains["here"]
     assert radar in regions_for(*domain.box) and algorithm in domain.algorithms and not domain.totals
+
+
+def test_the_portal_reads_a_source_s_age_from_a_file_that_names_buckets(file):
+    file.write_text('[sources]\ngoes_bucket = "mirror-{satellite}"\ngreatest_age_hours = {gfs = 3}')
+    assert greatest_age("gfs", load_as(SharedConfiguration)).total_seconds() == 3 * 3600
+    assert load_configuration().sources.goes_bucket == "mirror-{satellite}"

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from db.errors import SetupError
-from db.settings.configuration import load_configuration
+from flows.sources.settings import load_configuration
 from tests.db.test_configuration import EXAMPLE
 
 VALUES = st.fixed_dictionaries(

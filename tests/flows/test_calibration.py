@@ -11,13 +11,13 @@ from sqlalchemy import text
 
 from db.calibrations import list_calibrations
 from db.products.queries import lineage
-from db.settings.configuration import load_configuration
 from db.status import read_status
 from flows.calibration import fitting
 from flows.calibration.scheduled import choose_calibration, update_calibrations, update_matches
 from flows.rates.backfill import backfill
 from flows.rates.ingest import ingest_folder
 from flows.rates.live import update_rates
+from flows.sources.settings import load_configuration
 from hecore.quality import Quality
 from tests.command_line import assert_refused, run_hydroest
 from tests.storm_files import BOX, mirs_file, radar_file, scan_files

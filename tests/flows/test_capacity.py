@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from db.settings.configuration import Configuration, Domain, load_configuration
+from db.settings.configuration import Domain
 from db.settings.installation import Settings
 from flows.domains import intervals_of, view_of_box, view_warnings
 from flows.housekeeping.capacity import (
@@ -15,6 +15,7 @@ from flows.housekeeping.capacity import (
 )
 from flows.runtime.domain_run import DomainRun
 from flows.sources.nwp import download_cache
+from flows.sources.settings import Configuration, load_configuration
 from hecore.errors import InputError
 
 

@@ -24,8 +24,6 @@ import portal.wsgi  # noqa: F401  (it sets Django up)
 from db.calibrations import pin
 from db.errors import SetupError
 from db.products.queries import lineage
-from db.settings.configuration import Configuration
-from db.settings.sources import SourceSettings
 from db.store import product_store
 from deploy.stack.home import free_port
 from flows.calibration import fitting
@@ -36,6 +34,7 @@ from flows.runtime import dask_workers as worker_checks
 from flows.runtime.domain_run import DomainRun
 from flows.runtime.report import Report
 from flows.runtime.runs import is_alive
+from flows.sources.settings import Configuration, SourceSettings
 from hecore.algorithms.table import ALGORITHMS
 from hecore.geometry.box import Box
 from hecore.retrieval.calibration import Calibration, FittedOn

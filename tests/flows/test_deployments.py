@@ -12,12 +12,12 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Pending, Running
 from prefect.workers.process import ProcessWorker
 
-from db.settings.configuration import Configuration
 from flows.housekeeping.retention import apply_retention, delete_runs
 from flows.runtime import janitor
 from flows.runtime.deployments import JOB_TEMPLATE, deploy
 from flows.runtime.janitor import our_flows, tidy_up
 from flows.runtime.runs import alive
+from flows.sources.settings import Configuration
 
 BOTH = Configuration(domains={"east": {}, "west": {"satellite": "west"}})
 

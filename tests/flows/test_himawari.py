@@ -7,7 +7,6 @@ import rasterio
 
 from db.errors import SetupError
 from db.products.queries import lineage
-from db.settings.configuration import load_configuration
 from flows.calibration.catch_up import MatchFinder
 from flows.domains import backfill_domains, checked_configuration
 from flows.rates.backfill import backfill
@@ -17,6 +16,7 @@ from flows.runtime.report import Report
 from flows.sources.archive import period_of
 from flows.sources.cache import DownloadCache
 from flows.sources.himawari import HimawariArchive
+from flows.sources.settings import load_configuration
 from hecore.geometry.box import Box
 from hecore.simulation.hsd_file import write_hsd
 from tests.other_imagers import SLOT, disk_with_storms, write_seviri_hrit

@@ -2,9 +2,9 @@ from datetime import UTC, datetime
 
 from prefect.client.schemas.actions import WorkPoolUpdate
 
-from db.settings.configuration import Configuration
 from db.status import read_status
 from flows.runtime.janitor import tidy_up
+from flows.sources.settings import Configuration
 from tests.flows.test_deployments import client, deployed  # noqa: F401  (a fixture)
 
 

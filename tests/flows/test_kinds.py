@@ -10,9 +10,10 @@ from rasterio.io import MemoryFile
 
 import portal.wsgi  # noqa: F401  (it sets Django up)
 from db.products.retention import remove_expired
-from db.settings.configuration import Retention, load_configuration
+from db.settings.configuration import Retention
 from db.status import read_status
 from flows.rates.live import update_rates
+from flows.sources.settings import load_configuration
 from flows.totals import update_totals
 from flows.validation.scheduled import validate_with_mrms
 from hecore.algorithms.table import ALGORITHMS

@@ -1,10 +1,10 @@
 from datetime import UTC, datetime, timedelta
 
 from db.calibrations import calibration_for, list_calibrations
-from db.settings.configuration import Configuration
 from flows.calibration.limb import calibrate_limb
 from flows.calibration.stored import read_calibration
 from flows.runtime.deployments import deployments_for
+from flows.sources.settings import Configuration
 from tests.limb_files import scan_pair
 
 START, HOUR = datetime(2025, 9, 15, 18, 0, 20, tzinfo=UTC), timedelta(hours=1)

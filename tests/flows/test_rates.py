@@ -10,10 +10,10 @@ import pytest
 from sqlalchemy import text
 
 from db.products.queries import lineage
-from db.settings.configuration import load_configuration
 from db.status import read_status
 from flows.rates.live import update_rates
 from flows.sources.nwp import update_gfs
+from flows.sources.settings import load_configuration
 from tests.weather import HOUR, MINUTE, gfs_file, recent_slots, scan_file
 
 

@@ -12,11 +12,11 @@ from prefect.client.schemas.responses import DeploymentResponse
 from prefect.results import ResultRecordMetadata, ResultStore
 from prefect.states import Completed
 
-from db.settings.configuration import Configuration
 from flows.rates.backfill import backfill
 from flows.runtime import deployments
 from flows.runtime.report import outcome_of, refuse_stored_results
 from flows.runtime.run_guard import RefusedRunError, permitted_flow
+from flows.sources.settings import Configuration
 
 
 def permitted(run, deployment):

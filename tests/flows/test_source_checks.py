@@ -6,13 +6,13 @@ import pytest
 from django.test import Client
 
 import portal.wsgi  # noqa: F401  (it sets Django up)
-from db.settings.configuration import load_configuration
 from db.status import read_status
 from db.status.sources import record_feeds, record_switch
 from flows.calibration.scheduled import update_matches
 from flows.housekeeping.watch import watch_products
 from flows.rates.live import update_rates
 from flows.sources.nwp import update_gfs
+from flows.sources.settings import load_configuration
 from flows.validation.scheduled import validate_with_dpr, validate_with_mrms
 from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.simulation.grib_files import write_gfs

@@ -7,13 +7,13 @@ import rasterio
 from sqlalchemy import text
 
 from db.products.queries import current_layers
-from db.settings.configuration import load_configuration
 from db.status import read_status
 from flows.rates.ingest import ingest_folder
 from flows.rates.live import update_rates
 from flows.runtime.inputs import InputFile
 from flows.sources.archive import ListedFile
 from flows.sources.dpr import DprArchive
+from flows.sources.settings import load_configuration
 from flows.validation import scheduled
 from flows.validation.scheduled import validate_with_dpr, validate_with_mrms
 from hecore.formats.gauges import GaugeOptions

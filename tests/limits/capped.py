@@ -11,8 +11,8 @@ from pathlib import Path
 import hecore.calibration.sample
 import hecore.inspection
 import hecore.processing.scene
-from db.settings.configuration import load_configuration
 from deploy.cli import main
+from flows.sources.settings import load_configuration
 from hecore.formats.elevation import read_elevation
 from hecore.formats.radar_grid import read_radar
 from hecore.geometry.box import Box

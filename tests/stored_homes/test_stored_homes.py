@@ -14,11 +14,11 @@ import portal.wsgi  # noqa: F401  (it sets Django up)
 from db.calibrations import calibration_for, current_matches, list_calibrations
 from db.products.queries import find_product, lineage
 from db.schema import migrate
-from db.settings.configuration import load_configuration
 from db.store import product_store
 from deploy.stack.databases import CATALOGUE
 from deploy.stack.home import Home
 from deploy.stack.postgres import MAJOR_VERSION, SUPERUSER
+from flows.sources.settings import load_configuration
 from hecore.accumulation.sums import add_sums, total_of
 from hecore.algorithms.table import method_named
 from hecore.calibration.sample import read_sample

@@ -12,9 +12,9 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from db.settings.sources import SourceSettings
 from flows.sources.bucket import SourceError
 from flows.sources.dpr import DprArchive, login_problem
+from flows.sources.settings import SourceSettings
 
 DAY = datetime(2014, 3, 8, tzinfo=UTC), datetime(2014, 3, 9, tzinfo=UTC)
 V7 = "2A.GPM.DPR.V9-20211125.20140308-S220950-E234217.000144.V07A.HDF5"

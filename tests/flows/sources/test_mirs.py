@@ -4,10 +4,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from pydantic import ValidationError
 
-from db.settings.sources import SourceSettings
 from flows.sources.bucket import SourceError, Stored, Unreachable
 from flows.sources.downloads import fetch_all
 from flows.sources.mirs import NAMES, MirsArchive
+from flows.sources.settings import SourceSettings
 from hecore.formats.rain_files import open_rain
 from hecore.simulation.swath_files import atms_swath_over, write_mirs
 

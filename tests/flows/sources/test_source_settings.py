@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 from pydantic import ValidationError
 
-from db.settings.sources import SourceSettings
+from flows.sources.settings import SourceSettings
 
 
 def test_with_no_endpoint_the_buckets_are_on_aws():

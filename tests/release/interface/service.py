@@ -5,9 +5,9 @@ from importlib import import_module
 
 from pydantic_settings import BaseSettings
 
-from db.settings.configuration import Configuration
 from flows.housekeeping import watch
 from flows.runtime import deployments
+from flows.sources.settings import Configuration
 from tests.release.installations import CHECKOUT, PACKAGES
 from tests.release.interface.listing import REQUIRED, default, entry
 from tests.release.interface.shapes import taken
@@ -28,7 +28,11 @@ def settings():
 
 def _variables(module):
     for model in vars(module).values():
-        if isinstance(model, type) and issubclass(model, BaseSettings) and model is not Configuration:
+        if (
+            isinstance(model, type)
+            and issubclass(model, BaseSettings)
+            and not issubclass(Configuration, model)
+        ):
             for name, field in model.model_fields.items():
                 has_default = field.default is not None and field.default_factory is None
                 trait = REQUIRED if field.is_required() else has_default and default(field.default)

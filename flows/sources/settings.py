@@ -1,18 +1,20 @@
-"""Where the live inputs are and how patiently they are fetched: the `[sources]` table of hydroest.toml."""
+"""Where NOAA's buckets keep their files, and how patiently they are fetched: the `[sources]` table of hydroest.toml.
+
+The flows and the commands load the file from here, so that this table is checked too.
+"""
 
 import re
 from datetime import UTC, date, datetime, timedelta
-from typing import Annotated, Any, Literal
+from typing import Any
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
+
+from db.settings import configuration
+from db.settings.configuration import SourceAges
 
 AWS_REGION = "us-east-1"
 AWS_ENDPOINT = f"https://s3.{AWS_REGION}.amazonaws.com"
-
-# Ours: how old a source's newest data may be. A GFS cycle is the newest until it is about ten hours old.
-# MRMS comes within minutes, NOAA's rate within half an hour, MiRS within an hour or two, and DPR in about a day.
-GREATEST_AGE_HOURS = {"gfs": 12.0, "mrms": 1.0, "noaa": 2.0, "mirs": 6.0, "dpr": 72.0}
 
 _BUCKET = re.compile(r"[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]")
 _KEY = re.compile(r"[\w=+-][\w.=+-]*(/[\w=+-][\w.=+-]*)*", re.ASCII)
@@ -26,25 +28,27 @@ _BESIDE_THE_HOUR: dict[str, dict[str, Any]] = {
 }
 
 
-class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+class SourceSettings(SourceAges, frozen=True, extra="forbid", allow_inf_nan=False):
     endpoint: str | None = None  # None is AWS
 
     goes_bucket: str = "noaa-goes{satellite}"
     goes_folder: str = "ABI-L1b-Rad{sector}/{hour:%Y/%j/%H}"
     # The day on which each satellite took up the post.
-    goes_east: dict[int, date] = {16: date(2017, 12, 18), 19: date(2025, 4, 7)}
-    goes_west: dict[int, date] = {17: date(2019, 2, 12), 18: date(2023, 1, 4)}
+    goes_east: dict[int, date] = Field({16: date(2017, 12, 18), 19: date(2025, 4, 7)})
+    goes_west: dict[int, date] = Field({17: date(2019, 2, 12), 18: date(2023, 1, 4)})
     handover_days: float = Field(7, ge=0, le=366)
 
     himawari_bucket: str = "noaa-himawari{satellite}"
     himawari_folder: str = "AHI-L1b-FLDK/{slot:%Y/%m/%d/%H%M}"
     # The satellite in service from each day. It has been number 8 twice.
-    himawari_since: dict[date, int] = {
-        date(2015, 7, 7): 8,
-        date(2022, 12, 13): 9,
-        date(2025, 10, 12): 8,
-        date(2025, 11, 26): 9,
-    }
+    himawari_since: dict[date, int] = Field(
+        {
+            date(2015, 7, 7): 8,
+            date(2022, 12, 13): 9,
+            date(2025, 10, 12): 8,
+            date(2025, 11, 26): 9,
+        }
+    )
     himawari_wait_minutes: float = Field(25, ge=0, le=1440)
 
     gfs_bucket: str = "noaa-gfs-bdp-pds"
@@ -68,10 +72,6 @@ class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
     dpr_endpoint: str | None = None  # None is Earthdata, unless `endpoint` is set: then DPR is off
     dpr_collection: str = Field("GPM_2ADPR", pattern=r"^[A-Za-z0-9_.-]+$")
     dpr_versions: tuple[str, ...] = ("08", "07")
-
-    greatest_age_hours: dict[
-        Literal["gfs", "mrms", "noaa", "mirs", "dpr"], Annotated[float, Field(gt=0, le=720)]
-    ] = {}  # in place of ours
 
     timeout_s: float = Field(30, gt=0, le=3600)  # of silence
     attempts: int = Field(3, ge=1, le=20)
@@ -181,6 +181,14 @@ class SourceSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
         if not since or len(set(since.values())) < len(since) or not all(16 <= n <= 99 for n in since):
             raise ValueError("must give each satellite from 16 up a day of its own, as {19 = 2025-04-07}")
         return since
+
+
+class Configuration(configuration.Configuration):
+    sources: SourceSettings = SourceSettings.model_validate({})
+
+
+def load_configuration() -> Configuration:
+    return configuration.load_as(Configuration)
 
 
 def _filled(template: str, **values: Any) -> str:
