@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from pydantic import BaseModel
 
 from flows.runtime.inputs import InputFile
-from flows.sources.bucket import Bucket, SourceError, Stored
+from flows.sources.bucket import Bucket, Stored
 from flows.sources.cache import DownloadCache
 from flows.sources.settings import SourceSettings
 
@@ -101,7 +101,7 @@ class Archive:
     def __init__(self, settings: SourceSettings, cache: DownloadCache) -> None:
         self._settings, self._cache = settings, cache
         self._buckets: dict[str, Bucket] = {}
-        self._folders: dict[tuple[str, str, Names], list[Granule] | SourceError] = {}
+        self._folders: dict[tuple[str, str, Names], list[Granule]] = {}
 
     def fetch(self, file: ListedFile) -> InputFile:
         bucket, _, key = file.uri.removeprefix("s3://").partition("/")
@@ -123,17 +123,11 @@ class Archive:
         return {bucket.uri(key): stored for key, stored in bucket.listing(folder).items()}
 
     def _granules(self, bucket_name: str, folder: str, names: Names) -> list[Granule]:
-        """Each folder is listed once, even if that fails: make a new archive to see what has landed since."""
+        """Each folder is listed once: make a new archive to see what has landed since."""
         if (key := (bucket_name, folder, names)) not in self._folders:
-            try:
-                listing = self._listing(bucket_name, folder)
-            except SourceError as error:
-                self._folders[key] = error
-            else:
-                self._folders[key] = [each for entry in listing.items() if (each := names.granule(*entry))]
-        if isinstance(listed := self._folders[key], SourceError):
-            raise listed
-        return listed
+            listing = self._listing(bucket_name, folder)
+            self._folders[key] = [each for entry in listing.items() if (each := names.granule(*entry))]
+        return self._folders[key]
 
     def _bucket(self, name: str) -> Bucket:
         if name not in self._buckets:

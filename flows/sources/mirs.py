@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from flows.runtime.inputs import InputFile
 from flows.sources.archive import DAY, Archive, Granule, ListedFile, Names, calendar_time, list_all, periods
 from flows.sources.bucket import SourceError
+from flows.sources.cache import DownloadCache
+from flows.sources.settings import SourceSettings
 from hecore.times import HOUR, as_utc
 
 NAMES = Names(
@@ -22,10 +24,15 @@ _MOST_BYTES = 500_000_000
 
 
 class MirsArchive(Archive):
+    """A day whose listing fails is not asked for again. While there are `problems`, a list of files may lack some."""
+
+    def __init__(self, settings: SourceSettings, cache: DownloadCache) -> None:
+        super().__init__(settings, cache)
+        self._failures: dict[tuple[str, datetime], SourceError] = {}
+
     @property
     def problems(self) -> list[SourceError]:
-        """The listings that failed. While there are any, a list of files may lack some."""
-        return sorted((each for each in self._folders.values() if isinstance(each, SourceError)), key=str)
+        return [self._failures[folder] for folder in sorted(self._failures)]
 
     def has_expired(self, time: datetime) -> bool:
         """Whether the buckets no longer keep this time's granules. It is listed all the same."""
@@ -40,18 +47,9 @@ class MirsArchive(Archive):
         # A granule is filed under the day on which it starts.
         days = periods(start - _LONGEST, end, DAY)
         folders = [(bucket, day) for bucket in self._settings.mirs_buckets for day in days]
-        failures: dict[tuple[str, datetime], SourceError] = {}
-
-        def granules_in(folder: tuple[str, datetime]) -> list[Granule]:
-            try:
-                return self._granules(folder[0], self._settings.mirs_folder.format(day=folder[1]), NAMES)
-            except SourceError as error:
-                failures[folder] = error
-                return []
-
-        found = sorted(list_all(granules_in, folders), key=lambda each: (each.created, each.file.uri))
-        if failures and len(failures) == len(folders):
-            raise failures[folders[0]]
+        found = sorted(list_all(self._list_day, folders), key=lambda each: (each.created, each.file.uri))
+        if folders and all(folder in self._failures for folder in folders):
+            raise self._failures[folders[0]]
         newest = {
             (file.start, satellite): file
             for file, satellite, _ in found
@@ -65,3 +63,11 @@ class MirsArchive(Archive):
                 file.uri, f"its {file.size_bytes:,} bytes are over the limit of {_MOST_BYTES:,}"
             )
         return super().fetch(file)
+
+    def _list_day(self, folder: tuple[str, datetime]) -> list[Granule]:
+        if folder not in self._failures:
+            try:
+                return self._granules(folder[0], self._settings.mirs_folder.format(day=folder[1]), NAMES)
+            except SourceError as error:
+                self._failures[folder] = error
+        return []
