@@ -84,6 +84,8 @@ def check_units(name: str, values: NDArray) -> None:
             )
 
 
+# What a calibration holds.
+
 MOST_MM_H = 100.0
 
 

@@ -92,6 +92,8 @@ def column(columns: Columns, name: str) -> NDArray:
     raise InputError(f"SCaMPR needs the window band, {' or '.join(WINDOW_BANDS)}")
 
 
+# What a calibration holds.
+
 MOST_MM_H = 100.0
 MOST_TERMS = 4
 # No product or sum of a few such numbers overflows.

@@ -237,6 +237,9 @@ class Projection(Parameters):
         return (values - mean) / spread
 
 
+# What a calibration holds.
+
+
 class Scaling(Parameters):
     """From dBZ to mm/h: held below the highest that the fit gave, then Z-R, then the factor that keeps the volume."""
 
