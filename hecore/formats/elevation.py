@@ -111,7 +111,7 @@ def _tiles(lattice: LatLonGrid, cell_km: float) -> Iterator[tuple[tuple[slice, s
 def _cells_under(
     dataset: DatasetReader, path: Path, tile: LatLonGrid, to_degrees: Transformer
 ) -> tuple[NDArray, Affine] | None:
-    """With a margin. A file in degrees is moved to the tile's turn of longitude, and joined at its seam."""
+    """With a margin. A file in degrees is moved to the tile's longitudes, and joined at its seam."""
     x, y = np.meshgrid(*(np.linspace(axis.edges[0], axis.edges[-1], 9) for axis in (tile.x, tile.y)))
     transform, wraps = dataset.transform, False
     if dataset.crs.is_geographic:
@@ -128,8 +128,8 @@ def _cells_under(
         for index in ~transform @ (x[placed], y[placed])
     )
     top, bottom = max(top, 0), min(bottom, dataset.height)
-    turns = (-dataset.width, 0, dataset.width) if wraps else (0,)
-    spans = [(max(left - turn, 0), min(right - turn, dataset.width)) for turn in turns]
+    shifts = (-dataset.width, 0, dataset.width) if wraps else (0,)
+    spans = [(max(left - shift, 0), min(right - shift, dataset.width)) for shift in shifts]
     windows = [((top, bottom), span) for span in spans if span[0] < span[1] and top < bottom]
     if not windows:
         return None

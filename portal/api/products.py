@@ -29,7 +29,7 @@ from portal.http.parameters import (
 from portal.http.redaction import public_name, public_values, run_link
 from portal.http.refusals import refuse_unknown
 from portal.labels import product_title, series_key
-from portal.rasters.point import Reading, read_point
+from portal.rasters.cells import Reading, read_point
 from portal.rasters.tile import tile_url
 
 # PostgreSQL can hold NaN and infinity, and JSON cannot.

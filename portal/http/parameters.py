@@ -1,4 +1,4 @@
-"""The kinds of value that requests hold."""
+"""What requests hold: times, positions, boxes, and the ids of products and calibrations."""
 
 import re
 from collections.abc import Callable
@@ -39,6 +39,7 @@ def bounded(time: datetime) -> datetime:
     return time
 
 
+Row = TypeVar("Row")
 Time = Annotated[datetime, BeforeValidator(read_time)]
 BoundedTime = Annotated[Time, AfterValidator(bounded)]
 # PostgreSQL's text cannot hold a zero byte.
@@ -79,9 +80,6 @@ def just_after(time: datetime) -> datetime:
     return time.replace(second=0, microsecond=0) + timedelta(minutes=1)
 
 
-# The `bbox` parameter: `W,S,E,N` in degrees.
-
-
 def strict_box(bbox: str) -> Box:
     """For a file to download, as on the command line: what looks like swapped edges is refused."""
     try:
@@ -107,11 +105,6 @@ def box_edges(
     if not -90 <= south <= north <= 90:
         raise WrongParameter("bbox", "needs south before north, both within ±90; the order is W,S,E,N")
     return west, south, east, north
-
-
-# From the id in an address to its product or calibration.
-
-Row = TypeVar("Row")
 
 
 def read_only_catalogue() -> Engine:

@@ -59,14 +59,13 @@ def _shortened(found: re.Match[str]) -> str:
     return name if is_file else "[address]"
 
 
-# The link from a product to its run in Prefect, for a visitor who can follow it.
-
 # Ours. Retention counts from when a run was due, which is a little before it published.
 _DUE_BEFORE_PUBLISHING_S = 3600
 _PROXY_HEADERS = ("Forwarded", "Via", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto", "X-Real-IP")
 
 
 def run_link(request: HttpRequest, product: Product) -> str | None:
+    """To the product's run in Prefect, for a visitor who can follow it."""
     address = settings.PREFECT_UI_URL
     if not address or _is_this_machine(urlsplit(address).hostname):
         address = (address or settings.LOCAL_PREFECT_UI_URL) if _is_local_visitor(request) else ""

@@ -19,8 +19,7 @@ from limits.strategies import FixedWindowRateLimiter
 from portal.http.middleware import View
 from portal.http.refusals import TooMany, refuse
 
-# The queue for costly work. Running or waiting, each holds a thread, and the rest must be left for tiles.
-
+# Costly requests. Running or waiting, each holds a thread, and the rest must be left for tiles.
 RUNNING, WAITING = 2, 6
 _LONGEST_WAIT_S, _RETRY_S = 30, 5
 _admitted, _running = BoundedSemaphore(RUNNING + WAITING), BoundedSemaphore(RUNNING)

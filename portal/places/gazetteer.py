@@ -1,4 +1,4 @@
-"""GeoNames' towns of 5,000 people or more, as arrays, largest first."""
+"""GeoNames' towns of 5,000 people or more, as arrays, largest first, and `search` by name."""
 
 import json
 import re
@@ -101,8 +101,6 @@ def cosines(directions: NDArray, one: NDArray) -> NDArray:
     return np.einsum("ij,i->j", directions, one)
 
 
-# Towns by name. Case, accents and punctuation do not count, and other languages' names do.
-
 # Ours: a town found by another of its names ranks as one a tenth of its size.
 _OTHER_NAME_WEIGHT = 0.1
 _DROPPED = re.compile("[\u0300-\u036f'`\u2018\u2019\u02bb\u02bc]+")
@@ -131,6 +129,7 @@ class _Names(NamedTuple):
 def search(query: str, limit: int) -> list[Town]:
     """Whole names first, then names that begin so, and of each the larger first.
 
+    Case, accents and punctuation do not count, and other languages' names do.
     A state or a country may follow the name, with or without a comma.
     """
     name, *areas = (_folded(" ".join(part.split())).strip() for part in query.split(","))

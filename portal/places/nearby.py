@@ -17,11 +17,9 @@ from db.tables import Product
 from hecore.maps.palette import legend_for
 from portal.http.throttle import costly_slot
 from portal.places.gazetteer import Town, cosines, gazetteer, unit_vectors
+from portal.rasters.cells import read_point
 from portal.rasters.datasets import open_dataset
-from portal.rasters.point import read_point
 from portal.rasters.tile import TILE_PX, to_pixels
-
-# Where a point lies, said by its nearest town.
 
 _EARTH = Geod(ellps="WGS84")
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -40,8 +38,6 @@ def nearest_town(lat_deg: float, lon_deg: float) -> NearTown:
         **vars(town), distance_km=round(distance_m / 1000, 1), direction=_COMPASS[round(azimuth_deg / 45) % 8]
     )
 
-
-# A product's heaviest cells, well apart, each by its nearest town.
 
 APART_KM = 50  # ours
 _RADIUS_KM = 6371.0
@@ -71,7 +67,7 @@ class _Cells(NamedTuple):
     _known, key=lambda product, limit, within_km: (product.store_key, limit, within_km), condition=Condition()
 )
 def heaviest(product: Product, limit: int, within_km: float | None) -> list[Peak]:
-    """Heaviest first, each town once. With `within_km`, only cells so near to a town."""
+    """Cells well apart, heaviest first, each town once. With `within_km`, only cells so near to a town."""
     # Every viewer asks for the same list. Only the first takes a slot, and the rest wait for its result.
     with costly_slot(is_costly=True):
         return _peaks(product, limit, within_km)
@@ -132,8 +128,6 @@ def _maxima(block: NDArray, least: np.float32) -> tuple[NDArray, NDArray, NDArra
     within = patches.argmax(axis=2)[rows, cols]
     return patches[rows, cols, within], rows * side + within // side, cols * side + within % side
 
-
-# The few towns worth naming in a tile.
 
 # All ours. A label's room is kept across the tiles' edges too.
 _ROOM_ACROSS_PX, _ROOM_DOWN_PX = 96, 40

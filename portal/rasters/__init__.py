@@ -1,1 +1,1 @@
-"""Reading a product's files: a tile, a point, an area."""
+"""Reading products' files: open `datasets`, a map `tile`, and the `cells` of a point or an area."""

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from threading import Lock, Timer
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import rasterio
@@ -16,6 +16,7 @@ from rasterio.transform import from_bounds
 from rio_tiler import reader
 from rio_tiler.constants import WEB_MERCATOR_CRS, WGS84_CRS
 
+from db.tables import Product
 from hecore.geometry.box import Box
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
@@ -127,20 +128,7 @@ def resample(
     return np.ma.masked_array(values * np.float32(scale) + np.float32(offset), outside)
 
 
-class Bounded(Protocol):
-    """In degrees. Across the antimeridian, the longitudes run past ±180°."""
-
-    @property
-    def west(self) -> float: ...
-    @property
-    def south(self) -> float: ...
-    @property
-    def east(self) -> float: ...
-    @property
-    def north(self) -> float: ...
-
-
-def shifts_onto(raster: Bounded, bounds: Bounds) -> list[int]:
+def shifts_onto(raster: Box | Product, bounds: Bounds) -> list[int]:
     """The degrees to add to the longitudes of `bounds` so that they touch the raster. Empty if they never do."""
     west, south, east, north = bounds
     margin = 1e-6  # leaves a point on the very edge for the file's own grid to decide
@@ -149,7 +137,7 @@ def shifts_onto(raster: Bounded, bounds: Bounds) -> list[int]:
     return [by for by in (0, -360, 360) if raster.west - margin - east <= by <= raster.east + margin - west]
 
 
-def bounds_around(parts: Sequence[Bounded]) -> Bounds:
+def bounds_around(parts: Sequence[Box | Product]) -> Bounds:
     """Numbered from the same side of the antimeridian as the first part."""
     first = parts[0]
     shifts = [360 * round((first.west + first.east - part.west - part.east) / 720) for part in parts]

@@ -4,41 +4,12 @@ import asyncio
 import socket
 import time
 from collections.abc import Callable
+from concurrent.futures import Executor
 from contextlib import suppress
 from operator import attrgetter
-from queue import SimpleQueue
-from threading import Thread
 from typing import Any, TypeVar
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
-
-# Threads that work for the event loop. Asyncio's executors would add a tenth to a cached tile's time.
-
-
-class Threads:
-    def __init__(self, count: int, name: str) -> None:
-        self._queue: SimpleQueue[tuple[asyncio.Future, Callable[[], Any]]] = SimpleQueue()
-        for _ in range(count):
-            Thread(target=self._work, name=name, daemon=True).start()
-
-    def run(self, work: Callable[[], Any]) -> asyncio.Future:
-        outcome = asyncio.get_running_loop().create_future()
-        self._queue.put((outcome, work))
-        return outcome
-
-    def _work(self) -> None:
-        while True:
-            _do(*self._queue.get())
-
-
-def _do(outcome: asyncio.Future, work: Callable[[], Any]) -> None:
-    try:
-        settle, value = outcome.set_result, work()
-    except BaseException as error:  # a panic in a library's Rust is no Exception, and must not end the thread
-        settle, value = outcome.set_exception, error
-    if not (loop := outcome.get_loop()).is_closed():
-        loop.call_soon_threadsafe(lambda: outcome.done() or settle(value))
-
 
 # All these limits are ours.
 MOST_UNSENT_BYTES = 128_000_000
@@ -102,10 +73,10 @@ class Connection(HttpToolsProtocol):
         self.has_place = False  # among the large downloads or uploads
         self.is_gone = False
 
-    async def served_by(self, threads: Threads, work: Callable[[], Result]) -> Result:
+    async def served_by(self, threads: Executor, work: Callable[[], Result]) -> Result:
         self.is_served = True
         try:
-            return await threads.run(work)
+            return await self.loop.run_in_executor(threads, work)
         finally:
             self.is_served, self.moved_at = False, time.monotonic()
 

@@ -11,6 +11,7 @@ import logging
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,7 +25,7 @@ from django.conf import settings
 from django.http import FileResponse, HttpResponse
 from obstore.exceptions import BaseError as StoreError
 
-from portal.server.connections import Connection, Threads
+from portal.server.connections import Connection
 
 # One for each connection of the catalogue's pool. Costly requests may hold eight.
 THREADS = 14
@@ -87,9 +88,9 @@ class Gateway:
         self._application = application
         self._downloads = Places("downloads", most_downloads, MOST_DOWNLOAD_DISK_BYTES)
         self._uploads = Places("uploads", most_uploads, MOST_UPLOAD_DISK_BYTES)
-        self._threads = Threads(THREADS, "request")
+        self._threads = ThreadPoolExecutor(THREADS, "request")
         # Apart, so that many fast downloads from a slow bucket leave the map its threads.
-        self._readers = Threads(_READER_THREADS, "download")
+        self._readers = ThreadPoolExecutor(_READER_THREADS, "download")
 
     async def __call__(self, scope: Message, receive: Callable, send: Callable) -> None:
         connection: Connection = scope["state"]["connection"]
@@ -98,7 +99,7 @@ class Gateway:
         try:
             if scope["path"] in _EXPORT_ROUTES:
                 self._downloads.require_room(1)  # before the work of making it
-            reply = await self._answer(scope, receive, connection)
+            reply = await self._handle(scope, receive, connection)
             if reply is None:
                 return
             if reply.blocks is None:
@@ -111,7 +112,7 @@ class Gateway:
             # The portal is stopping. Uvicorn would log a traceback for each paused download.
             connection.drop()
 
-    async def _answer(self, scope: Message, receive: Callable, connection: Connection) -> Reply | None:
+    async def _handle(self, scope: Message, receive: Callable, connection: Connection) -> Reply | None:
         """None if the client has gone."""
         environ = _environ(scope)
         with ExitStack() as held:
@@ -191,7 +192,7 @@ class Gateway:
             log.error("A download was cut short: %s", " ".join(str(error).split()))
             connection.drop()
         finally:
-            self._readers.run(reply.held.close)
+            self._readers.submit(reply.held.close)
 
 
 async def _send_whole(reply: Reply, send: Callable) -> None:

@@ -27,7 +27,7 @@ from portal.http.parameters import known_calibration, known_product, read_only_c
 from portal.http.redaction import public_values
 from portal.http.refusals import DamagedProduct, Refusal, WrongParameter
 from portal.labels import adjustments, extent
-from portal.rasters.point import Shares, quality_shares
+from portal.rasters.cells import Shares, quality_shares
 from portal.skill.names import ALGORITHM_TITLES, algorithm_title
 
 # The portal cannot import the table of algorithms, which loads numba.
