@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Engine, text
 
 from db.settings.configuration import Retention
 from db.tables import Product, TallyRow
-from hecore.validation.tally import ERROR_BIN_MM_H, JOINT_EDGES, THRESHOLDS
+from hecore.validation.scores import ERROR_BIN_MM_H, JOINT_EDGES, THRESHOLDS
 
 MONTH, DAY = timedelta(days=30), timedelta(days=1)
 ALGORITHMS, REFERENCES = ("he", "scampr", "ae"), ("mrms", "mrms-adjusted")

@@ -10,7 +10,7 @@ from sqlalchemy import text
 from db.products.publishing import Source
 from db.scores import Comparison
 from hecore.formats.rain import ReferenceClass
-from hecore.validation.tally import THRESHOLDS, Tally
+from hecore.validation.scores import THRESHOLDS, Tally
 
 JUNE, JULY = datetime(2025, 6, 1, tzinfo=UTC), datetime(2025, 7, 1, tzinfo=UTC)
 RADAR = Source("reference", "s3://bucket/radar.grib2", 1, "a" * 64, "mrms")

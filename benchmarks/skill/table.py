@@ -20,8 +20,7 @@ from hecore.geometry.lattice import lattice_over, onto_lattice
 from hecore.retrieval.retrieve import retrieve
 from hecore.times import as_utc
 from hecore.validation.matching import tallies
-from hecore.validation.scores import pooled, scores_of
-from hecore.validation.tally import HEADLINE_THRESHOLD, THRESHOLDS, Tally
+from hecore.validation.scores import HEADLINE_THRESHOLD, THRESHOLDS, Tally, pooled, scores_of
 from hecore.validation.tallying import tally_of
 
 RULE = "3 mm/h below 235 K"

@@ -77,7 +77,7 @@ class _OfComparison(_Series):
 
 
 class _Statistics:
-    """The fields of `hecore.validation.tally.Tally`."""
+    """The fields of `hecore.validation.scores.Tally`."""
 
     west: Mapped[int]
     south: Mapped[int]

@@ -50,12 +50,9 @@ class InputFile(BaseModel, frozen=True):
             raise FileError(self.path, f"cannot be read: {error.strerror}") from error
 
 
-# Room for files on their way to the store.
-
-
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """In the home, where retention finds what a killed run leaves."""
+    """Room for files on their way to the store. It is in the home, where retention finds what a killed run leaves."""
     Settings().scratch.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=Settings().scratch) as folder:
         yield Path(folder)

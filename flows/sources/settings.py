@@ -21,10 +21,23 @@ _KEY = re.compile(r"[\w=+-][\w.=+-]*(/[\w=+-][\w.=+-]*)*", re.ASCII)
 _TIME = datetime(2025, 8, 1, tzinfo=UTC)
 # A template has to tell the first of these from each of the others.
 _TIMES = (_TIME, *(_TIME + timedelta(hours=hours) for hours in (6, 12, 24, 31 * 24, 365 * 24)))
-_BESIDE_THE_HOUR: dict[str, dict[str, Any]] = {
-    "goes_folder": {"satellite": 19, "sector": "F"},
-    "rrqpe_folder": {"satellite": 19},
-    "blend_folder": {},
+_DAYS = sorted({time.replace(hour=0) for time in _TIMES})
+_HOURLY = "each hour a folder of its own, as {hour:%Y/%j/%H} does"
+# For each folder's template: values that must all give different folders, and that rule in words.
+_FOLDERS: dict[str, tuple[list[dict[str, Any]], str]] = {
+    "goes_folder": ([{"satellite": 19, "sector": "F", "hour": hour} for hour in _TIMES], _HOURLY),
+    "rrqpe_folder": ([{"satellite": 19, "hour": hour} for hour in _TIMES], _HOURLY),
+    "blend_folder": ([{"hour": hour} for hour in _TIMES], _HOURLY),
+    "himawari_folder": ([{"slot": _TIME}], "a slot a folder"),
+    "mirs_folder": ([{"day": day} for day in _DAYS], "each day a folder of its own, as {day:%Y/%m/%d} does"),
+    "mrms_folder": (
+        [
+            {"region": region, "product": "PrecipRate", "day": day}
+            for region in ("CONUS", "CARIB")
+            for day in _DAYS
+        ],
+        "each region and day a folder, as {region}/{day:%Y%m%d} does",
+    ),
 }
 
 
@@ -106,20 +119,12 @@ class SourceSettings(SourceAges, frozen=True, extra="forbid", allow_inf_nan=Fals
             raise ValueError("must be a bucket's name: 3 to 63 small letters, digits, dots and hyphens")
         return name
 
-    @field_validator("goes_folder", "rrqpe_folder", "blend_folder")
+    @field_validator(*_FOLDERS)
     @classmethod
-    def _is_an_hours_folder(cls, template: str, info: ValidationInfo) -> str:
-        template = template.rstrip("/")
-        folders = {_key(template, **_BESIDE_THE_HOUR[str(info.field_name)], hour=hour) for hour in _TIMES}
-        if len(folders) < len(_TIMES):
-            raise ValueError("must give each hour a folder of its own, as {hour:%Y/%j/%H} does")
-        return template
-
-    @field_validator("himawari_folder")
-    @classmethod
-    def _is_a_slots_folder(cls, template: str) -> str:
-        template = template.rstrip("/")
-        _key(template, slot=_TIME)
+    def _is_a_folder(cls, template: str, info: ValidationInfo) -> str:
+        template, (fillings, rule) = template.rstrip("/"), _FOLDERS[str(info.field_name)]
+        if len({_key(template, **values) for values in fillings}) < len(fillings):
+            raise ValueError(f"must give {rule}")
         return template
 
     @field_validator("himawari_since")
@@ -129,33 +134,12 @@ class SourceSettings(SourceAges, frozen=True, extra="forbid", allow_inf_nan=Fals
             raise ValueError("must give each day a satellite from 8 up, as {2022-12-13 = 9}")
         return since
 
-    @field_validator("mrms_folder")
-    @classmethod
-    def _is_a_regions_day(cls, template: str) -> str:
-        template, days = template.rstrip("/"), {time.replace(hour=0) for time in _TIMES}
-        folders = {
-            _key(template, region=region, product="PrecipRate", day=day)
-            for region in ("CONUS", "CARIB")
-            for day in days
-        }
-        if len(folders) < 2 * len(days):
-            raise ValueError("must give each region and day a folder, as {region}/{day:%Y%m%d} does")
-        return template
-
     @field_validator("mirs_buckets")
     @classmethod
     def _are_buckets(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         if not names or len(set(names)) < len(names) or not all(map(_BUCKET.fullmatch, names)):
             raise ValueError('must name at least one bucket, and each once, as ["noaa-nesdis-n21-pds"]')
         return names
-
-    @field_validator("mirs_folder")
-    @classmethod
-    def _is_a_days_folder(cls, template: str) -> str:
-        template, days = template.rstrip("/"), {time.replace(hour=0) for time in _TIMES}
-        if len({_key(template, day=day) for day in days}) < len(days):
-            raise ValueError("must give each day a folder of its own, as {day:%Y/%m/%d} does")
-        return template
 
     @field_validator("dpr_versions")
     @classmethod

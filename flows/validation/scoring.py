@@ -38,7 +38,7 @@ from hecore.validation.references import (
     open_reference,
     references_for,
 )
-from hecore.validation.tally import Tally
+from hecore.validation.scores import Tally
 from hecore.validation.timing import SWATH_TOLERANCE, nearest_window_s, when
 
 # Raise one when the same files would give other statistics.

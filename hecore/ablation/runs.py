@@ -28,8 +28,7 @@ from hecore.processing.survey import Survey
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.retrieve import ADJUSTMENTS
 from hecore.validation.matching import NoOverlap, tallies
-from hecore.validation.scores import pooled
-from hecore.validation.tally import Tally
+from hecore.validation.scores import Tally, pooled
 from hecore.validation.timing import coincides
 
 ALL_ON, ALL_OFF = "all on", "all off"

@@ -22,8 +22,7 @@ from hecore.formats.imagery import Scan
 from hecore.formats.rain import Rain
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import dims_of, scene_grid
-from hecore.matching.averaging import averaged
-from hecore.matching.footprints import Targets, targets_in
+from hecore.matching.footprints import Targets, averaged, targets_in
 from hecore.processing.scan_inputs import AtHand, LaggedScans, Lags, ScanInputs, choose_inputs, read_inputs
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.retrieve import observed

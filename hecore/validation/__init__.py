@@ -2,6 +2,6 @@
 
 - `references` and `timing` say which files an estimate is scored against.
 - `matching` and `averaging` bring both to the same places.
-- `tallying` counts the pairs into a `tally`, which adds exactly, and `scores` derives every score from that.
+- `tallying` counts the pairs into a `Tally`, which adds exactly, and `scores` derives every score from that.
 - `wording` and `plot` show one comparison.
 """

@@ -14,8 +14,7 @@ from hecore.formats.rain import Rain, RainGauges, RainGrid, RainSwath, Readings
 from hecore.geometry.box import KM_PER_DEGREE, Box
 from hecore.geometry.cells import Cells
 from hecore.validation.averaging import cells_to_compare_on, over_cells, over_footprints
-from hecore.validation.scores import pooled
-from hecore.validation.tally import BOX_DEG, NEIGHBOURHOODS_KM, Tally, near_10_mm_h
+from hecore.validation.scores import BOX_DEG, NEIGHBOURHOODS_KM, Tally, near_10_mm_h, pooled
 from hecore.validation.tallying import (
     SEARCH_KM,
     errors_at_points,

@@ -17,8 +17,7 @@ from hecore.maps.outlines import CREDIT, Box, outlines
 from hecore.maps.palette import MISSING, Legend, css_colour, legend_for
 from hecore.maps.quicklook import FAINT_INK, INK, WARNING
 from hecore.validation.matching import GridPairs, PointPairs
-from hecore.validation.scores import scores_of
-from hecore.validation.tally import JOINT_EDGES, Tally
+from hecore.validation.scores import JOINT_EDGES, Tally, scores_of
 from hecore.validation.timing import when
 from hecore.validation.wording import basis, cautions, figure
 

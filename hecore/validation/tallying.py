@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hecore.errors import InputError
-from hecore.validation.tally import (
+from hecore.validation.scores import (
     ERROR_BIN_MM_H,
     HEADLINE_THRESHOLD,
     JOINT_EDGES,

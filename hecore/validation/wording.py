@@ -6,14 +6,17 @@ from typing import Any
 from hecore.formats.rain import Rain, ReferenceClass
 from hecore.validation.matching import GridPairs, PointPairs
 from hecore.validation.scores import (
+    BOX_DEG,
     FEWEST_FOR_A_VERDICT,
+    NEIGHBOURHOODS_KM,
     REQUIRED_ACCURACY_MM_H,
     REQUIRED_PRECISION_MM_H,
     SUFFIXES,
+    THRESHOLDS,
+    Tally,
     pooled,
     scores_of,
 )
-from hecore.validation.tally import BOX_DEG, NEIGHBOURHOODS_KM, THRESHOLDS, Tally
 from hecore.validation.tallying import SEARCH_KM
 from hecore.validation.timing import is_total, when
 

@@ -13,7 +13,7 @@ from django.utils.safestring import SafeString
 
 from db.scores import Scores
 from hecore.maps.outlines import outlines
-from hecore.validation.tally import BOX_DEG, JOINT_EDGES
+from hecore.validation.scores import BOX_DEG, JOINT_EDGES
 from portal.labels import latitude, longitude
 from portal.skill import names
 from portal.skill.names import Edges, around, region

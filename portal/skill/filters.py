@@ -10,8 +10,7 @@ from pydantic import BaseModel, ValidationError, field_validator
 
 from db.scores import ScoredSeries, Selection
 from hecore.kinds import rain_over
-from hecore.validation.scores import SUFFIXES
-from hecore.validation.tally import HEADLINE_THRESHOLD, THRESHOLDS
+from hecore.validation.scores import HEADLINE_THRESHOLD, SUFFIXES, THRESHOLDS
 from portal.http.parameters import BoundedTime, Hours, Name, just_after
 from portal.http.refusals import WrongParameter, cause_of, refuse_unknown
 from portal.skill import names

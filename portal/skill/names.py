@@ -5,7 +5,7 @@ from collections.abc import Collection
 from datetime import datetime
 
 from hecore.kinds import rain_over
-from hecore.validation.tally import BOX_DEG
+from hecore.validation.scores import BOX_DEG
 from portal.http.parameters import box_edges
 from portal.http.refusals import WrongParameter
 from portal.labels import latitude, longitude

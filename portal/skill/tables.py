@@ -10,8 +10,13 @@ from django.http import HttpResponse
 from sqlalchemy import Engine
 
 from db.scores import Grouping, Scores, Selection, joint_counts, pool
-from hecore.validation.scores import REQUIRED_ACCURACY_MM_H, REQUIRED_PRECISION_MM_H, SUFFIXES
-from hecore.validation.tally import JOINT_EDGES, THRESHOLDS
+from hecore.validation.scores import (
+    JOINT_EDGES,
+    REQUIRED_ACCURACY_MM_H,
+    REQUIRED_PRECISION_MM_H,
+    SUFFIXES,
+    THRESHOLDS,
+)
 from portal.http.csv_files import csv_attachment
 from portal.skill import names
 from portal.skill.filters import Choice

@@ -22,7 +22,7 @@ from db.scores import (
     scored_series,
 )
 from db.tables import Base, TallyRow
-from hecore.validation.tally import JOINT_EDGES
+from hecore.validation.scores import JOINT_EDGES
 from tests import server_fixtures
 from tests.tally_rows import JULY, JUNE, comparison, rows, scored_at_once, tally
 

@@ -10,8 +10,7 @@ from sqlalchemy.exc import DataError
 from db.scores import record_comparisons
 from deploy.stack.databases import Catalogue, analyst_url
 from deploy.stack.home import Home
-from hecore.validation.scores import pooled, scores_of
-from hecore.validation.tally import Tally
+from hecore.validation.scores import Tally, pooled, scores_of
 from tests.catalogue_rows import publish_stand_in
 from tests.server_fixtures import run_sql
 from tests.tally_rows import JULY, JUNE, comparison, rows, scored_at_once, tally

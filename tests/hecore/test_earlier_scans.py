@@ -9,7 +9,7 @@ from hecore.algorithms.table import algorithm_named
 from hecore.calibration.sampling import as_matched_for, was_matched_for
 from hecore.errors import InputWarning
 from hecore.formats.rain_files import open_rain
-from hecore.matching import averaging
+from hecore.matching import footprints
 from hecore.matching.scans import match_scan
 from hecore.processing import scan_inputs
 from hecore.processing.scan_inputs import AtHand, LaggedScans, Lags, choose_inputs
@@ -94,6 +94,6 @@ def test_a_match_from_before_there_were_several_methods_serves_scampr_alone():
 
 def test_tiles_reach_far_enough_for_the_motion(storm, monkeypatch):
     whole = matched(storm, ["he"]).sample["he_warming"]
-    monkeypatch.setattr(averaging, "_TILE_PIXELS", 65)
+    monkeypatch.setattr(footprints, "_TILE_PIXELS", 65)
     assert whole.notna().mean() > 0.9
     assert np.allclose(matched(storm, ["he"]).sample["he_warming"], whole, equal_nan=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from db.scores import record_comparisons
-from hecore.validation.tally import JOINT_EDGES
+from hecore.validation.scores import JOINT_EDGES
 from tests.tally_rows import JUNE, comparison, tally
 
 

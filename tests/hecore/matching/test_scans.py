@@ -10,7 +10,6 @@ from hecore.formats.rain import Footprints, RainSwath, ReferenceClass
 from hecore.formats.rain_files import open_rain
 from hecore.geometry.box import Box
 from hecore.geometry.grids import Axis, LatLonGrid
-from hecore.matching import averaging
 from hecore.matching.scans import match_scan
 from hecore.simulation.abi_file import full_disk, sector_around, write_abi
 from hecore.simulation.grib_files import write_mrms
@@ -109,5 +108,5 @@ def test_the_antimeridian_is_matched_and_the_limb_and_the_far_side_are_not(tmp_p
 def test_tiles_give_the_means_of_the_whole_scan(tmp_path, monkeypatch):
     scan = scan_of(tmp_path, lambda lat, lon: 240 + 40 * np.sin(20 * lat) * np.sin(15 * lon))
     whole = matched(scan, references := [radar(tmp_path)], without=frozenset()).sample
-    monkeypatch.setattr(averaging, "_TILE_PIXELS", 40)
+    monkeypatch.setattr("hecore.matching.footprints._TILE_PIXELS", 40)
     assert matched(scan, references, without=frozenset()).sample.equals(whole)
