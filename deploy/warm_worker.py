@@ -51,7 +51,7 @@ def end_with_parent() -> None:
 
 # macOS's system libraries do not survive a fork.
 _PROCESSES = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
-_PROCESSES.set_forkserver_preload([__name__, "deploy.warm_imports"])
+_PROCESSES.set_forkserver_preload(["deploy.warm_imports"])
 _CHECK_FOR_CANCELLING_S = 3.0
 T = TypeVar("T")
 

@@ -1,6 +1,7 @@
 """A worker of the work pool: `python -m deploy.worker`. `hydroest up` starts and restarts one."""
 
 import asyncio
+import gc
 import logging
 import signal
 import socket
@@ -16,6 +17,7 @@ _TIDY_UP_S = 15.0
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # the imports make a million objects that last
     from prefect import get_client
 
     from deploy.warm_worker import in_warm_process

@@ -34,7 +34,7 @@ def backup(
     """Save the catalogue, the calibrations and the settings in one file. The service may be running."""
     from db.backup.backups import save
     from db.store import product_store
-    from deploy.stack.catalogue_alone import catalogue_alone
+    from deploy.stack import catalogue_alone
     from deploy.stack.databases import connected
 
     if out.is_dir():
@@ -75,8 +75,7 @@ def restore(
     from db.backup.archive import checked_archive
     from db.errors import SetupError
     from db.store import product_store
-    from deploy.stack import running
-    from deploy.stack.catalogue_alone import catalogue_alone
+    from deploy.stack import catalogue_alone, running
     from deploy.stack.databases import connected
 
     with checked_archive(file) as archive:

@@ -114,7 +114,7 @@ def _catalogue() -> Iterator["Engine"]:
 
     from db.connection import catalogue
     from db.errors import SetupError, driver_reason
-    from deploy.stack.catalogue_alone import catalogue_alone
+    from deploy.stack import catalogue_alone
     from deploy.stack.databases import spelled
     from deploy.stack.environment import applied
 

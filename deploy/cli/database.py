@@ -62,7 +62,7 @@ def migrate() -> None:
 @contextmanager
 def _analyst(*, may_start: bool) -> Iterator["URL"]:
     from db.settings.installation import Settings
-    from deploy.stack.catalogue_alone import catalogue_alone
+    from deploy.stack import catalogue_alone
     from deploy.stack.databases import analyst_url
     from deploy.stack.home import Home
 

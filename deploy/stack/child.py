@@ -24,78 +24,32 @@ from db.errors import SetupError
 from deploy.stack.account import Account, run_as
 from deploy.stack.home import Home
 
-# A child's output, in files of bounded size. What a full disk cannot take is counted and dropped.
-
 LOG_BYTES = 5_000_000
 OLDER_LOGS = 2
 LINE_BYTES = 65_536
 # A disk that is all but full takes a line now and then, and all the logs of a home fail together.
 QUIET_S = 3600.0
 
-logger = logging.getLogger(__name__)
-_last_failure_in: dict[Path, float] = {}
-_failures = threading.Lock()
-
-
-class _ChildLog(RotatingFileHandler):
-    """Never raises, so the child never blocks on a pipe that nobody reads."""
-
-    def __init__(self, file: Path) -> None:
-        super().__init__(file, maxBytes=LOG_BYTES, backupCount=OLDER_LOGS, encoding="utf-8", delay=True)
-        self._folder, self._lost = file.parent, 0
-
-    def write(self, line: str) -> None:
-        if lost := self._lost:
-            # On a line of its own, since the last write may have been cut short.
-            line = f"\n[lines lost while this log could not be written: {lost:,}]\n{line}"
-        self.handle(logging.makeLogRecord({"msg": line}))
-        if self._lost == lost:
-            self._lost = 0
-
-    def handleError(self, record: logging.LogRecord) -> None:
-        error = sys.exception()
-        self._lost += 1
-        # Its buffer holds the line that failed. The next line opens the file again.
-        stream, self.stream = self.stream, None
-        if stream is not None:
-            with suppress(OSError):
-                stream.close()
-        with _failures:
-            earlier = _last_failure_in.get(self._folder, -math.inf)
-            _last_failure_in[self._folder] = now = time.monotonic()
-        if now - earlier > QUIET_S:
-            cause = getattr(error, "strerror", None) or error
-            logger.warning(
-                "Cannot write the logs in %s (%s): they resume when that is mended", self._folder, cause
-            )
-
-
-def copy_to_log(output: IO[bytes], file: Path) -> threading.Thread:
-    """Copy `output` until it ends, then close it."""
-    log = _ChildLog(file)
-
-    def copy() -> None:
-        with output:
-            while line := output.readline(LINE_BYTES):
-                log.write(line.decode(errors="replace").rstrip())
-        log.close()
-
-    thread = threading.Thread(target=copy, name=f"log {file.stem}", daemon=True)
-    thread.start()
-    return thread
-
-
-# One server process, which does not outlive the command that started it.
-
 # Generous, because Prefect's first start migrates its database, perhaps on a busy machine.
 START_TIMEOUT_S = 300.0
 STOP_TIMEOUT_S = 30.0
 PR_SET_PDEATHSIG = 1
 
+# `timeout` signals both the process and its group: that is one request, not two.
+ECHO_S = 1.0
+
+FIRST_DELAY_S = 1.0
+# A child that has run for this long starts again from the first delay.
+LONGEST_DELAY_S = 60.0
+
+logger = logging.getLogger(__name__)
+_last_failure_in: dict[Path, float] = {}
+_failures = threading.Lock()
+
 
 @dataclass
 class Child:
-    """Start it from a thread that lasts: Linux signals it when that thread ends."""
+    """One server process. Start it from a thread that lasts: Linux signals it when that thread ends."""
 
     name: str
     argv: Sequence[str]
@@ -172,6 +126,73 @@ class Child:
         self._pid_file.unlink(missing_ok=True)
 
 
+class Supervisor:
+    """Keeps children running. Leaving its context stops them, the last started first."""
+
+    def __init__(self) -> None:
+        self._watches: list[_Watch] = []
+        self._stops = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with uninterruptible():
+            self._stops.close()
+
+    def has_child(self, name: str) -> bool:
+        return any(watch.child.name == name for watch in self._watches)
+
+    def start(self, child: Child) -> None:
+        if self.has_child(child.name):
+            raise ValueError(f"there is already a child named {child.name}")
+        self._stops.callback(child.stop)
+        child.start()
+        self._watches.append(_Watch(child, time.monotonic()))
+
+    def run_once(self, child: Child) -> None:
+        """Run a child that is meant to end, and require that it ends well."""
+        try:
+            child.start()
+            child.wait_until(lambda: child.exit_status == 0)
+        finally:
+            with uninterruptible():
+                child.stop()
+
+    def tend(self, now: float) -> None:
+        """Note the children that have died, and restart those that are due. `now` is monotonic."""
+        for watch in self._watches:
+            watch.tend(now)
+
+
+@dataclass
+class _Watch:
+    child: Child
+    started_at: float
+    delay_s: float = 0.0
+    restart_at: float | None = None
+
+    def tend(self, now: float) -> None:
+        child = self.child
+        if self.restart_at is None:
+            if (status := child.exit_status) is not None:
+                child.stop()
+                self._postpone(now, f"{child.name} ended with status {status} (see {child.log})")
+        elif now >= self.restart_at:
+            self.started_at, self.restart_at = now, None
+            try:
+                child.start()
+            except SetupError as error:
+                self._postpone(now, str(error))
+
+    def _postpone(self, now: float, reason: str) -> None:
+        if now - self.started_at > LONGEST_DELAY_S:
+            self.delay_s = 0.0
+        self.delay_s = min(max(2 * self.delay_s, FIRST_DELAY_S), LONGEST_DELAY_S)
+        self.restart_at = now + self.delay_s
+        logger.warning("%s: restarting it in %.0f s", reason, self.delay_s)
+
+
 def stop_leftovers(home: Home) -> None:
     """End the children of an owner that was killed. Only the home's next owner may call this."""
     for pid_file in home.run.glob("*.pid"):
@@ -209,14 +230,8 @@ def _signal_when_orphaned(stop_signal: signal.Signals) -> Callable[[], None] | N
     return arrange
 
 
-# Ctrl-C, SIGTERM and SIGHUP all mean the same: stop, in good order.
-
-# `timeout` signals both the process and its group: that is one request, not two.
-ECHO_S = 1.0
-
-
 def interruptible() -> AbstractContextManager[None]:
-    """Each of the three signals raises KeyboardInterrupt."""
+    """Each of Ctrl-C, SIGTERM and SIGHUP raises KeyboardInterrupt."""
     raised_at = -math.inf
 
     def interrupt(number: int, frame: FrameType | None) -> None:
@@ -229,7 +244,7 @@ def interruptible() -> AbstractContextManager[None]:
 
 
 def uninterruptible() -> AbstractContextManager[None]:
-    """The three signals do nothing."""
+    """Ctrl-C, SIGTERM and SIGHUP do nothing."""
     return _handled_by(lambda number, frame: None)
 
 
@@ -249,75 +264,52 @@ def _handled_by(handler: Callable[[int, FrameType | None], None]) -> Iterator[No
             signal.signal(number, earlier)
 
 
-# Keep children running, and stop them in the reverse of the order in which they started.
+def copy_to_log(output: IO[bytes], file: Path) -> threading.Thread:
+    """Copy `output` until it ends, then close it."""
+    log = _ChildLog(file)
 
-FIRST_DELAY_S = 1.0
-# A child that has run for this long starts again from the first delay.
-LONGEST_DELAY_S = 60.0
+    def copy() -> None:
+        with output:
+            while line := output.readline(LINE_BYTES):
+                log.write(line.decode(errors="replace").rstrip())
+        log.close()
 
-
-@dataclass
-class _Watch:
-    child: Child
-    started_at: float
-    delay_s: float = 0.0
-    restart_at: float | None = None
-
-    def tend(self, now: float) -> None:
-        child = self.child
-        if self.restart_at is None:
-            if (status := child.exit_status) is not None:
-                child.stop()
-                self._postpone(now, f"{child.name} ended with status {status} (see {child.log})")
-        elif now >= self.restart_at:
-            self.started_at, self.restart_at = now, None
-            try:
-                child.start()
-            except SetupError as error:
-                self._postpone(now, str(error))
-
-    def _postpone(self, now: float, reason: str) -> None:
-        if now - self.started_at > LONGEST_DELAY_S:
-            self.delay_s = 0.0
-        self.delay_s = min(max(2 * self.delay_s, FIRST_DELAY_S), LONGEST_DELAY_S)
-        self.restart_at = now + self.delay_s
-        logger.warning("%s: restarting it in %.0f s", reason, self.delay_s)
+    thread = threading.Thread(target=copy, name=f"log {file.stem}", daemon=True)
+    thread.start()
+    return thread
 
 
-class Supervisor:
-    """A context manager: leaving it stops every child."""
+class _ChildLog(RotatingFileHandler):
+    """Files of bounded size. What a full disk cannot take is counted and dropped.
 
-    def __init__(self) -> None:
-        self._watches: list[_Watch] = []
-        self._stops = ExitStack()
+    It never raises, so the child never blocks on a pipe that nobody reads.
+    """
 
-    def __enter__(self) -> Self:
-        return self
+    def __init__(self, file: Path) -> None:
+        super().__init__(file, maxBytes=LOG_BYTES, backupCount=OLDER_LOGS, encoding="utf-8", delay=True)
+        self._folder, self._lost = file.parent, 0
 
-    def __exit__(self, *exception: object) -> None:
-        with uninterruptible():
-            self._stops.close()
+    def write(self, line: str) -> None:
+        if lost := self._lost:
+            # On a line of its own, since the last write may have been cut short.
+            line = f"\n[lines lost while this log could not be written: {lost:,}]\n{line}"
+        self.handle(logging.makeLogRecord({"msg": line}))
+        if self._lost == lost:
+            self._lost = 0
 
-    def has_child(self, name: str) -> bool:
-        return any(watch.child.name == name for watch in self._watches)
-
-    def start(self, child: Child) -> None:
-        if self.has_child(child.name):
-            raise ValueError(f"there is already a child named {child.name}")
-        self._stops.callback(child.stop)
-        child.start()
-        self._watches.append(_Watch(child, time.monotonic()))
-
-    def run_once(self, child: Child) -> None:
-        """Run a child that is meant to end, and require that it ends well."""
-        try:
-            child.start()
-            child.wait_until(lambda: child.exit_status == 0)
-        finally:
-            with uninterruptible():
-                child.stop()
-
-    def tend(self, now: float) -> None:
-        """Note the children that have died, and restart those that are due. `now` is monotonic."""
-        for watch in self._watches:
-            watch.tend(now)
+    def handleError(self, record: logging.LogRecord) -> None:
+        error = sys.exception()
+        self._lost += 1
+        # Its buffer holds the line that failed. The next line opens the file again.
+        stream, self.stream = self.stream, None
+        if stream is not None:
+            with suppress(OSError):
+                stream.close()
+        with _failures:
+            earlier = _last_failure_in.get(self._folder, -math.inf)
+            _last_failure_in[self._folder] = now = time.monotonic()
+        if now - earlier > QUIET_S:
+            cause = getattr(error, "strerror", None) or error
+            logger.warning(
+                "Cannot write the logs in %s (%s): they resume when that is mended", self._folder, cause
+            )

@@ -1,4 +1,4 @@
-"""The catalogue and Prefect's database, on our own server or on another."""
+"""The catalogue, its read-only roles and Prefect's database, on our own server or on another."""
 
 import hashlib
 import logging
@@ -24,6 +24,9 @@ CATALOGUE = "hydroest"
 OLDEST_MAJOR_VERSION = 15
 CHECK_ADDRESS = "check HYDROEST_DATABASE_URL"
 
+# For a portal that runs alone, whose password the operator chooses.
+PORTAL_ROLE = "hydroest_portal"
+
 logger = logging.getLogger(__name__)
 
 
@@ -31,26 +34,6 @@ logger = logging.getLogger(__name__)
 class Catalogue:
     url: URL
     embedded: bool
-
-
-def spelled(url: URL) -> str:
-    """With the password: for a child's environment, never for a log or a command line."""
-    return url.render_as_string(hide_password=False)
-
-
-def described(url: URL) -> str:
-    """Without the password, which may also be among the query's options."""
-    return spelled(URL.create("postgresql", url.username, None, url.host, url.port, url.database))
-
-
-@contextmanager
-def connected(url: URL, advice: str = "") -> Iterator[Engine]:
-    """An engine for the duration, whose failures become one line."""
-    try:
-        with engine_at(url) as engine:
-            yield engine
-    except (DBAPIError, psycopg.Error) as error:
-        raise SetupError(f"{described(url)}: {driver_reason(error)}{advice and '; '}{advice}") from None
 
 
 def open_catalogue(
@@ -79,6 +62,12 @@ def external_catalogue(settings: Settings) -> Catalogue:
     return Catalogue(parsed(settings.database_url), embedded=False)
 
 
+def joined_catalogue(address: SecretStr, home: Home) -> Catalogue:
+    """The catalogue of the home's running stack, which is on its own server if it has that server's password."""
+    url, secret = parsed(address), home.secrets / "postgres-password"
+    return Catalogue(url, embedded=secret.exists() and url.password == home.secret(secret.name))
+
+
 def check_catalogue(catalogue: Catalogue, advice: str = CHECK_ADDRESS, *, may_migrate: bool) -> None:
     with connected(catalogue.url, advice) as engine:
         _require_recent(engine)
@@ -86,10 +75,13 @@ def check_catalogue(catalogue: Catalogue, advice: str = CHECK_ADDRESS, *, may_mi
             migrate(engine)
 
 
-def joined_catalogue(address: SecretStr, home: Home) -> Catalogue:
-    """The catalogue of the home's running stack, which is on its own server if it has that server's password."""
-    url, secret = parsed(address), home.secrets / "postgres-password"
-    return Catalogue(url, embedded=secret.exists() and url.password == home.secret(secret.name))
+def require_readable(catalogue: Catalogue) -> None:
+    """For a portal that is on its own, and cannot migrate."""
+    with connected(catalogue.url, CHECK_ADDRESS) as engine, engine.connect() as connection:
+        if known_revision(connection) != revisions()[-1]:
+            raise SetupError(f"{described(catalogue.url)} has an older schema: run hydroest db migrate")
+        if connection.scalar(select(func.has_table_privilege("products", "INSERT, UPDATE, DELETE"))):
+            logger.warning("This role may write: give the portal %s, from hydroest db migrate", PORTAL_ROLE)
 
 
 def prefect_database_url(catalogue: Catalogue, home: Home) -> URL:
@@ -104,50 +96,6 @@ def prefect_database_url(catalogue: Catalogue, home: Home) -> URL:
             logger.warning("May not create the database %s: Prefect keeps its history in %s", name, file)
             return URL.create("sqlite", database=str(file))
     return catalogue.url.set(database=name)
-
-
-def parsed(address: SecretStr) -> URL:
-    advice = "HYDROEST_DATABASE_URL must be like postgresql://user:password@host:5432/database"
-    try:
-        url = make_url(address.get_secret_value())
-    except (ArgumentError, ValueError):
-        raise SetupError(advice) from None
-    if url.get_backend_name() not in ("postgresql", "postgres"):
-        raise SetupError(advice)
-    # The rest of such a password would be taken for the host, and printed.
-    if "@" in (url.host or ""):
-        raise SetupError(f"{advice}, with any @ in the password written as %40")
-    return url.set(drivername="postgresql")
-
-
-def _require_recent(engine: Engine) -> None:
-    with engine.connect() as connection:
-        major = int(connection.scalars(select(func.current_setting("server_version_num"))).one()) // 10_000
-    if major < OLDEST_MAJOR_VERSION:
-        raise SetupError(f"{described(engine.url)} is PostgreSQL {major}: {OLDEST_MAJOR_VERSION} is needed")
-
-
-def _ensure_database(server: Engine, name: str) -> None:
-    with server.connect() as connection:
-        connection.execution_options(isolation_level="AUTOCOMMIT")
-        driver = driver_of(connection)
-        if driver.execute("SELECT FROM pg_database WHERE datname = %s", [name]).rowcount == 0:
-            driver.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(name)))
-
-
-@contextmanager
-def engine_at(url: URL) -> Iterator[Engine]:
-    engine = engine_for(spelled(url))
-    try:
-        yield engine
-    finally:
-        engine.dispose()
-
-
-# The read-only roles of the portal and the analysts.
-
-# For a portal that runs alone, whose password the operator chooses.
-PORTAL_ROLE = "hydroest_portal"
 
 
 def reader_url(catalogue: Catalogue, home: Home) -> URL:
@@ -175,15 +123,6 @@ def analyst_url(catalogue: Catalogue, home: Home) -> URL:
         ) from None
 
 
-def require_readable(catalogue: Catalogue) -> None:
-    """For a portal that is on its own, and cannot migrate."""
-    with connected(catalogue.url, CHECK_ADDRESS) as engine, engine.connect() as connection:
-        if known_revision(connection) != revisions()[-1]:
-            raise SetupError(f"{described(catalogue.url)} has an older schema: run hydroest db migrate")
-        if connection.scalar(select(func.has_table_privilege("products", "INSERT, UPDATE, DELETE"))):
-            logger.warning("This role may write: give the portal %s, from hydroest db migrate", PORTAL_ROLE)
-
-
 def _read_only_url(catalogue: Catalogue, home: Home, purpose: str) -> URL:
     name, password = f"{CATALOGUE}_{purpose}", home.secret(f"{purpose}-password")
     if not catalogue.embedded:
@@ -195,3 +134,61 @@ def _read_only_url(catalogue: Catalogue, home: Home, purpose: str) -> URL:
     with engine_at(url) as engine:
         engine.connect().close()
     return url
+
+
+def parsed(address: SecretStr) -> URL:
+    advice = "HYDROEST_DATABASE_URL must be like postgresql://user:password@host:5432/database"
+    try:
+        url = make_url(address.get_secret_value())
+    except (ArgumentError, ValueError):
+        raise SetupError(advice) from None
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        raise SetupError(advice)
+    # The rest of such a password would be taken for the host, and printed.
+    if "@" in (url.host or ""):
+        raise SetupError(f"{advice}, with any @ in the password written as %40")
+    return url.set(drivername="postgresql")
+
+
+def spelled(url: URL) -> str:
+    """With the password: for a child's environment, never for a log or a command line."""
+    return url.render_as_string(hide_password=False)
+
+
+def described(url: URL) -> str:
+    """Without the password, which may also be among the query's options."""
+    return spelled(URL.create("postgresql", url.username, None, url.host, url.port, url.database))
+
+
+@contextmanager
+def connected(url: URL, advice: str = "") -> Iterator[Engine]:
+    """An engine for the duration, whose failures become one line."""
+    try:
+        with engine_at(url) as engine:
+            yield engine
+    except (DBAPIError, psycopg.Error) as error:
+        raise SetupError(f"{described(url)}: {driver_reason(error)}{advice and '; '}{advice}") from None
+
+
+@contextmanager
+def engine_at(url: URL) -> Iterator[Engine]:
+    engine = engine_for(spelled(url))
+    try:
+        yield engine
+    finally:
+        engine.dispose()
+
+
+def _require_recent(engine: Engine) -> None:
+    with engine.connect() as connection:
+        major = int(connection.scalars(select(func.current_setting("server_version_num"))).one()) // 10_000
+    if major < OLDEST_MAJOR_VERSION:
+        raise SetupError(f"{described(engine.url)} is PostgreSQL {major}: {OLDEST_MAJOR_VERSION} is needed")
+
+
+def _ensure_database(server: Engine, name: str) -> None:
+    with server.connect() as connection:
+        connection.execution_options(isolation_level="AUTOCOMMIT")
+        driver = driver_of(connection)
+        if driver.execute("SELECT FROM pg_database WHERE datname = %s", [name]).rowcount == 0:
+            driver.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(name)))

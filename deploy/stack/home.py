@@ -1,4 +1,4 @@
-"""The folder in which an installation keeps its state."""
+"""What an installation occupies on its machine: the folder that holds its state, and its TCP ports."""
 
 import errno
 import ipaddress
@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from db.errors import SetupError
+
+LOOPBACK = "127.0.0.1"
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,6 @@ def write_private(file: Path, text: str) -> None:
         stream.flush()
         os.fsync(stream.fileno())
     draft.replace(file)
-
-
-# TCP ports, on loopback unless a host is given.
-
-LOOPBACK = "127.0.0.1"
 
 
 def http_url(port: int) -> str:

@@ -1,15 +1,18 @@
-"""The three ways in: start the stack, join or start it, or only join it."""
+"""The ways in: start the stack, join or start it, only join it, or use its catalogue alone."""
 
 import itertools
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from pydantic import SecretStr
+
 from db.errors import SetupError
 from db.settings.installation import Settings
-from deploy.stack.child import interruptible
-from deploy.stack.databases import parsed, spelled
+from deploy.stack.child import Supervisor, interruptible, stop_leftovers
+from deploy.stack.databases import Catalogue, joined_catalogue, open_catalogue, parsed, spelled
 from deploy.stack.environment import applied, network_variables, store_location
 from deploy.stack.home import Home, http_url, require_valid
 from deploy.stack.launch import launched
@@ -89,6 +92,36 @@ def running() -> Iterator[Stack | None]:
         held.enter_context(applied(network_variables(str(notice.variables["HYDROEST_STORE_URL"]))))
         held.enter_context(applied(notice.variables))
         yield notice.stack
+
+
+@contextmanager
+def catalogue_alone(
+    *, may_start: bool, may_create: bool = False, may_migrate: bool = True
+) -> Iterator[Catalogue]:
+    """The running stack's catalogue, and no other server. With no stack, PostgreSQL runs for the duration."""
+    settings = Settings()
+    home = Home(settings.home)
+    with interruptible(), running() as stack, ExitStack() as held:
+        if stack is not None:
+            yield joined_catalogue(SecretStr(os.environ["HYDROEST_DATABASE_URL"]), home)
+            return
+        embedded = settings.database_url is None
+        if embedded and not (may_create or home.postgres.exists()):
+            raise SetupError(
+                f"there is no catalogue in {home.root}: run hydroest up or ingest, or set HYDROEST_HOME "
+                "(the demo has a home of its own)"
+            )
+        if embedded and not may_start:
+            raise SetupError(f"nothing is running in {home.root}: start it with hydroest up --no-schedule")
+        home.prepare()
+        if embedded:
+            if not held.enter_context(claim(home)):
+                raise SetupError(
+                    f"{home.root} is held by another shell, or by a stack that is starting or stopping: "
+                    "try again when that is over"
+                )
+            stop_leftovers(home)
+        yield open_catalogue(settings, home, held.enter_context(Supervisor()), may_migrate=may_migrate)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from deploy.stack.child import Child, Supervisor
 from deploy.stack.environment import Changes
 from deploy.stack.home import Home, write_private
 
-# What a command knows of the stack, and what its owner can do with it.
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,6 @@ class OwnedStack(Stack):
             while True:
                 self.supervisor.tend(time.monotonic())
                 time.sleep(0.25)
-
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)

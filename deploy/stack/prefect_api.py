@@ -1,4 +1,4 @@
-"""Ask a Prefect server something, without Prefect's client, whose import takes seconds."""
+"""Questions to a Prefect server, and its login. Prefect's own client is avoided: its import takes seconds."""
 
 import base64
 import os
@@ -14,6 +14,9 @@ from deploy.stack.home import Home
 CREDENTIALS = ("PREFECT_API_AUTH_STRING", "PREFECT_API_KEY")
 # That of `flows.runtime.deployments`, which imports Prefect.
 WORK_POOL = "hydroest"
+
+SERVER_VARIABLE = "PREFECT_SERVER_API_AUTH_STRING"
+SECRET = "prefect-login"
 
 
 def external_api_url() -> str:
@@ -79,14 +82,11 @@ def _public(api_url: str) -> str:
         raise SetupError("PREFECT_API_URL must be like http://host:4200/api") from None
 
 
-# The login that the stack's own Prefect server asks for, over HTTP and on its WebSockets.
-
-SERVER_VARIABLE = "PREFECT_SERVER_API_AUTH_STRING"
-SECRET = "prefect-login"
-
-
 def prefect_login(home: Home) -> str | None:
-    """As `user:password`: the operator's, or else the home's own. None if it is switched off."""
+    """What the stack's own server asks for, over HTTP and on its WebSockets. None if that is switched off.
+
+    It is `user:password`: the operator's, or else the home's own.
+    """
     wanted = _is_wanted()
     if login := os.environ.get(SERVER_VARIABLE):
         source = SERVER_VARIABLE

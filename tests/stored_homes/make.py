@@ -27,7 +27,7 @@ from db.products.publishing import Recipe, Slot, Source
 from db.scores import fold_old_tallies, record_comparisons
 from db.store import product_store
 from db.tables import LAYERS, Alert, LooseFile, Match
-from deploy.stack.catalogue_alone import catalogue_alone
+from deploy.stack import catalogue_alone
 from deploy.stack.databases import spelled
 from deploy.stack.postgres import postgres_binaries
 from flows.calibration.stored import store_brought, store_calibration
