@@ -3,13 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 BIOME_VERSION := 2.3.11
 BIOME := .venv/biome-$(BIOME_VERSION)/node_modules/.bin/biome
+PYTEST := $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 INSTALL := $(BIN)/uv pip install --python $(BIN)/python -c constraints.txt -b constraints.txt
 APT_INSTALL := [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
 	&& DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends
 # The tests start many processes, and each would compile the whole project again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test lint pytest chromium pins release-check interface
+.PHONY: demo install test test-fast lint pytest chromium pins release-check interface
 
 demo: install
 	$(BIN)/hydroest demo
@@ -21,7 +22,11 @@ test: .venv/installed-for-tests $(BIOME)
 	@$(MAKE) --no-print-directory -j 2 lint pytest
 
 pytest: chromium
-	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
+	$(PYTEST)
+
+# The tests that need no PostgreSQL, Prefect, S3 server or Chromium.
+test-fast: .venv/installed-for-tests
+	$(PYTEST) -m 'not servers and not release'
 
 lint: .venv/installed-for-tests $(BIOME)
 	$(BIN)/ruff check

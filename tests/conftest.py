@@ -10,6 +10,7 @@ import certifi
 import pytest
 from hypothesis import settings
 
+pytest.register_assert_rewrite("tests.portal.browser", "tests.release.interface")
 pytest_plugins = ["tests.command_line", "tests.noaa_buckets", "tests.real_files", "tests.server_fixtures"]
 
 for name in [name for name in os.environ if name.startswith(("HYDROEST_", "PREFECT_", "AWS_"))]:
@@ -47,11 +48,15 @@ settings.load_profile("seeded")
 # The longest go first, so that no worker ends alone. The stack's tests use no kernel: while they run,
 # the flows compile those that `hydroest up` then finds in numba's cache.
 FIRST_GROUPS = ["prefect", "tests/deploy/stack/test_lifecycle.py", "tests/deploy/cli/test_up.py"]
+SERVER_FIXTURES = {"new_home", "browser"}
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep each file on one worker, and with it all files that need the Prefect server, which then starts once."""
+    """Keep each file on one worker, and with it all files that need the Prefect server, which then starts once.
+
+    Also mark the tests that need a server, by their fixtures.
+    """
     with_prefect = {item.path for item in items if "prefect_api_url" in item.fixturenames}
 
     def group_of(item):
@@ -59,14 +64,21 @@ def pytest_collection_modifyitems(items):
 
     for item in items:
         item.add_marker(pytest.mark.xdist_group(group_of(item)))
+        if SERVER_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.servers)
     places = {group: place for place, group in enumerate(FIRST_GROUPS)}
     items.sort(key=lambda item: places.get(group_of(item), len(places)))
 
 
 @pytest.fixture(scope="session")
 def real_data():
-    default = Path(__file__).parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("HYDROEST_TEST_DATA", default))
+    """Whoever names the folder, as CI does, means these tests to run: then its absence is a failure."""
+    named = os.environ.get("HYDROEST_TEST_DATA")
+    folder = Path(named or Path(__file__).parents[2] / "shared" / "data").resolve()
     if not folder.is_dir():
+        if named:
+            pytest.fail(
+                f"no real files: HYDROEST_TEST_DATA names {folder}, which is not a folder", pytrace=False
+            )
         pytest.skip("no real files: set HYDROEST_TEST_DATA to their folder")
     return folder

@@ -36,10 +36,10 @@ def _coldest(tb, y, x, half):
     return coldest
 
 
-@numba.njit(parallel=True, cache=True)
+@numba.njit(cache=True)
 def _lowering(tb, level, half):
     lowering = np.zeros(tb.shape, np.float32)
-    for y in numba.prange(tb.shape[0]):
+    for y in range(tb.shape[0]):
         for x in range(tb.shape[1]):
             excess = level[y, x] - 213
             if excess > 0:
@@ -86,10 +86,10 @@ def _pixel_rate(tb, cloud, y, x, lowering, pw, rh, pixel_km):
     return rate
 
 
-@numba.njit(parallel=True, cache=True)
+@numba.njit(cache=True)
 def _rates(tb, cloud, lowering, pw, rh, pixel_km, rows):
     rates = np.zeros((rows.size, tb.shape[1]))
-    for i in numba.prange(rows.size):
+    for i in range(rows.size):
         y = rows[i]
         for x in range(tb.shape[1]):
             if math.isnan(tb[y, x]):

@@ -9,10 +9,11 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 from uuid import uuid4
 
 import httpx
@@ -44,6 +45,7 @@ FAULTS = (
     "short",  # half of the body, with a Content-Length to match
     "ignore-range",
 )
+_PUBLIC = {"x-amz-acl": "public-read"}
 _PASSED_ON = ("content-type", "content-range", "etag", "last-modified")
 
 
@@ -76,18 +78,18 @@ class NoaaBuckets:
     def __init__(self, s3_endpoint):
         assert urlsplit(s3_endpoint).hostname == "127.0.0.1"
         self.requests: list[Request] = []
+        self.keys_per_page = 1000  # as in S3
         self._moto = httpx.Client(base_url=s3_endpoint, trust_env=False, timeout=120)
         # moto's buckets outlive a test, so each set has its own, which the front knows by NOAA's names.
         self._suffix = uuid4().hex[:12]
-        self._faults, self._large, self._lock, self._healed = [], set(), threading.Lock(), threading.Event()
-        self._recorded = {}
+        self._faults, self._lock, self._healed = [], threading.Lock(), threading.Event()
+        self._recorded, self._sizes, self._made = {}, {}, set()
         self._front = _Server(("127.0.0.1", 0), _Front)
         self._front.buckets = self
         self.endpoint = f"http://127.0.0.1:{self._front.server_port}"
 
     def __enter__(self):
-        for bucket in BUCKETS:
-            self._moto.put(self._behind(bucket), headers={"x-amz-acl": "public-read"}).raise_for_status()
+        self._no_key, self._empty_listing = _answers_of_an_empty_bucket(str(self._moto.base_url))
         threading.Thread(target=self._front.serve_forever, args=(0.01,), daemon=True).start()
         return self
 
@@ -96,7 +98,7 @@ class NoaaBuckets:
         self._front.shutdown()
         self._front.server_close()
         # moto holds every file until it is deleted. Small ones are not worth a request each.
-        for uri in list(self._large):
+        for uri in [uri for uri, size in self._sizes.items() if size > 100_000]:
             self.remove(uri)
         self._moto.close()
 
@@ -105,10 +107,12 @@ class NoaaBuckets:
         return SourceSettings(**{"endpoint": self.endpoint, "first_backoff_s": 0, **changes})
 
     def put(self, uri, content):
-        headers = {"x-amz-acl": "public-read", "content-type": "application/octet-stream"}
+        if (bucket := urlsplit(uri).netloc) not in self._made:
+            self._moto.put(self._behind(bucket), headers=_PUBLIC).raise_for_status()
+            self._made.add(bucket)
+        headers = {**_PUBLIC, "content-type": "application/octet-stream"}
         self._moto.put(self._behind(uri), content=content, headers=headers).raise_for_status()
-        if len(content) > 100_000:
-            self._large.add(uri)
+        self._sizes[uri] = len(content)
         return uri
 
     def put_scan(self, path, content=None):
@@ -162,7 +166,7 @@ class NoaaBuckets:
         # moto lets only a request that names some account delete.
         headers = {"authorization": "AWS test:test"}
         self._moto.delete(self._behind(uri), headers=headers).raise_for_status()
-        self._large.discard(uri)
+        self._sizes.pop(uri, None)
 
     def replay(self, folder_uri, listing):
         """Answer a folder's listing with recorded XML."""
@@ -188,6 +192,20 @@ class NoaaBuckets:
     def _behind(self, target):
         return re.sub(r"^(?:s3://|/)?([^/?]+)", rf"/\1-{self._suffix}", target)
 
+    def _answer(self, path, headers):
+        """Most requests are for what is not there. moto takes long to say so, so its first such answer is repeated."""
+        address = urlsplit(path)
+        uri, query = f"s3:/{unquote(address.path)}", dict(parse_qsl(address.query))
+        if urlsplit(uri).netloc in BUCKETS:
+            if "list-type" in query:
+                prefix = f"{uri.rstrip('/')}/{query.get('prefix', '')}"
+                if not any(each.startswith(prefix) for each in list(self._sizes)):
+                    return self._empty_listing
+                path += "" if "max-keys" in query else f"&max-keys={self.keys_per_page}"
+            elif uri not in self._sizes:
+                return self._no_key
+        return self._moto.get(self._behind(path), headers=headers)
+
     def _admit(self, request):
         with self._lock:
             fault = next((fault for fault in self._faults if fault.applies(request)), None)
@@ -195,6 +213,14 @@ class NoaaBuckets:
                 fault.times -= 1
             self.requests.append(request._replace(fault=fault and fault.kind))
             return fault and fault.kind, self._healed
+
+
+@cache
+def _answers_of_an_empty_bucket(s3_endpoint):
+    """To a request for a key, and to one for a listing."""
+    with httpx.Client(base_url=s3_endpoint, trust_env=False, timeout=120) as moto:
+        moto.put(bucket := f"/empty-{uuid4().hex}", headers=_PUBLIC).raise_for_status()
+        return moto.get(f"{bucket}/key"), moto.get(f"{bucket}?list-type=2").raise_for_status()
 
 
 class _Server(ThreadingHTTPServer):
@@ -216,7 +242,7 @@ class _Front(BaseHTTPRequestHandler):
             answer = httpx.Response(200, content=recorded)
         else:
             headers = {"Range": wanted} if wanted and fault != "ignore-range" else {}
-            answer = noaa._moto.get(noaa._behind(self.path), headers=headers)
+            answer = noaa._answer(self.path, headers)
         body = answer.content
         sent = body[: len(body) // 2] if fault in ("stall", "cut", "short") else body
         with suppress(ConnectionError):

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
@@ -22,6 +23,20 @@ from deploy.stack.postgres import start_postgres
 from deploy.stack.prefect_api import prefect_login
 
 TEMPLATE = "migrated"
+# Nothing in the shared cluster has to outlast a power cut.
+THROWAWAY_CLUSTER = {"fsync": "off", "full_page_writes": "off", "scram_iterations": 1}
+# No test of the shared Prefect server reads what these services do. Those of `up` run a server with all of them.
+IDLE_SERVICES = (
+    *("CANCELLATION_CLEANUP", "CLEANUP_RECONCILER", "FOREMAN", "PAUSE_EXPIRATIONS", "REPOSSESSOR"),
+    *("TASK_RUN_RECORDER", "TRIGGERS"),
+)
+LEAN_PREFECT = {
+    **{f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in IDLE_SERVICES},
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_EVENTS_STREAM_OUT_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "2",
+}
 
 
 def run_sql(url, statement):
@@ -32,10 +47,32 @@ def run_sql(url, statement):
 
 
 @pytest.fixture(scope="session")
-def servers_home():
-    # Not under pytest's folder: each new pytest run resets its mode, which shuts PostgreSQL's account out.
-    with tempfile.TemporaryDirectory(prefix="hydroest-test-") as folder:
-        home = Home(Path(folder).resolve())
+def new_home(request):
+    """Makes a home for servers. Every test that needs one comes through here, which is how `make test-fast` knows."""
+    if "not servers" in request.config.getoption("markexpr"):
+        pytest.skip("it asks for a server as it runs, too late to be marked")
+
+    @contextmanager
+    def new_home():
+        # Not under pytest's folder: each new pytest run resets its mode, which shuts PostgreSQL's account out.
+        with tempfile.TemporaryDirectory(prefix="hydroest-test-") as folder:
+            yield Home(Path(folder).resolve())
+
+    return new_home
+
+
+@pytest.fixture
+def own_home(new_home, monkeypatch):
+    """An empty home, which the settings name, for a test that starts servers of its own."""
+    with new_home() as home:
+        monkeypatch.setenv("HYDROEST_HOME", str(home.root))
+        yield home
+
+
+@pytest.fixture(scope="session")
+def servers_home(new_home):
+    """The home of the servers that the tests share."""
+    with new_home() as home:
         home.prepare()
         yield home
 
@@ -45,6 +82,11 @@ def postgres_url(servers_home):
     """The superuser's address, on a server that holds a migrated template."""
     with Supervisor() as supervisor:
         url = start_postgres(servers_home, supervisor)
+        for name, value in THROWAWAY_CLUSTER.items():
+            run_sql(url, f"ALTER SYSTEM SET {name} = {value}")
+        run_sql(url, "SELECT pg_reload_conf()")
+        # Stored again with one round of hashing, which each new connection repeats.
+        run_sql(url, f"SET scram_iterations = 1; ALTER ROLE CURRENT_USER PASSWORD '{url.password}'")
         run_sql(url, f"CREATE DATABASE {TEMPLATE}")
         engine = engine_for(spelled(url.set(database=TEMPLATE)))
         migrate(engine)
@@ -79,7 +121,8 @@ def prefect_api_url(servers_home, postgres_url):
     port = free_port()
     api_url = f"{http_url(port)}/api"
     with Supervisor() as supervisor:
-        server = prefect_server(servers_home, postgres_url.set(database="prefect"), port)
+        with applied(LEAN_PREFECT):
+            server = prefect_server(servers_home, postgres_url.set(database="prefect"), port)
         supervisor.start(server)
         server.wait_until(lambda: is_healthy(f"{api_url}/health"))
         yield api_url.replace("//", f"//{prefect_login(servers_home)}@")

@@ -30,7 +30,6 @@ from deploy.stack.ownership import Notice, Stack, posted
 from flows.runtime import runs
 from tests.catalogue_rows import publish_stand_in
 from tests.command_line import assert_refused
-from tests.deploy.stack.owners import new_home
 from tests.rate_files import at
 from tests.server_fixtures import run_sql
 from tests.stored_homes.opening import FIRST, put_in_place
@@ -110,16 +109,14 @@ def test_all_comes_back_whole_in_another_database_and_an_s3_store(
         assert second.manifest.sha256 == first.manifest.sha256
 
 
-def test_an_embedded_catalogue_is_made_by_a_restore_and_started_for_a_backup(hydroest, tmp_path, monkeypatch):
-    with new_home() as home:
-        monkeypatch.setenv("HYDROEST_HOME", str(home.root))
-        assert_refused(hydroest("backup", "--out", tmp_path), "no catalogue")
-        assert_refused(hydroest("backup", "--out", tmp_path / "backups"), "folder that exists")
-        assert not list(tmp_path.iterdir())
-        assert hydroest("restore", BACKUP).returncode == 0
-        assert hydroest("backup", "--out", tmp_path / "again.zip").returncode == 0
-        assert not (home.postgres / "postmaster.pid").exists()
-        password = home.secret("postgres-password").encode()
+def test_an_embedded_catalogue_is_made_by_a_restore_and_started_for_a_backup(hydroest, own_home, tmp_path):
+    assert_refused(hydroest("backup", "--out", tmp_path), "no catalogue")
+    assert_refused(hydroest("backup", "--out", tmp_path / "backups"), "folder that exists")
+    assert not list(tmp_path.iterdir())
+    assert hydroest("restore", BACKUP).returncode == 0
+    assert hydroest("backup", "--out", tmp_path / "again.zip").returncode == 0
+    assert not (own_home.postgres / "postmaster.pid").exists()
+    password = own_home.secret("postgres-password").encode()
     with checked_archive(BACKUP) as first, checked_archive(tmp_path / "again.zip") as again:
         assert again.keys == first.keys == {key for key in FILES if "/calibrations/" in key}
         for table in ("calibrations", "tallies", "lineage_edges"):

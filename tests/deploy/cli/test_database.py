@@ -11,7 +11,6 @@ from deploy.stack.databases import spelled
 from deploy.stack.ownership import Notice, Stack, claim, posted
 from deploy.stack.postgres import start_postgres
 from tests.command_line import assert_refused, run_hydroest
-from tests.deploy.stack.owners import new_home
 from tests.server_fixtures import run_sql
 
 
@@ -61,21 +60,19 @@ def test_a_running_stack_is_joined(hydroest, catalogue, servers_home, monkeypatc
     assert result.stdout == f"hydroest_analyst|{catalogue.url.database}\n"
 
 
-def test_with_no_stack_the_shell_runs_postgres_for_its_duration(hydroest, monkeypatch, capfd):
-    with new_home() as home:
-        monkeypatch.setenv("HYDROEST_HOME", str(home.root))
-        assert_refused(hydroest("db", "shell"), home.root, "no catalogue")
-        assert not any(home.root.iterdir())
-        home.prepare()
-        with Supervisor() as supervisor:
-            start_postgres(home, supervisor)
-        capfd.readouterr()
-        assert_refused(hydroest("db", "url"), "hydroest up")
-        with claim(home):
-            assert_refused(hydroest("db", "shell"), "try again")
-        result = hydroest("db", "shell", "-Atc", "SELECT count(*) FROM validation_boxes")
-        assert (result.returncode, result.stdout) == (0, "0\n")
-        assert not (home.postgres / "postmaster.pid").exists()
+def test_with_no_stack_the_shell_runs_postgres_for_its_duration(hydroest, own_home, capfd):
+    assert_refused(hydroest("db", "shell"), own_home.root, "no catalogue")
+    assert not any(own_home.root.iterdir())
+    own_home.prepare()
+    with Supervisor() as supervisor:
+        start_postgres(own_home, supervisor)
+    capfd.readouterr()
+    assert_refused(hydroest("db", "url"), "hydroest up")
+    with claim(own_home):
+        assert_refused(hydroest("db", "shell"), "try again")
+    result = hydroest("db", "shell", "-Atc", "SELECT count(*) FROM validation_boxes")
+    assert (result.returncode, result.stdout) == (0, "0\n")
+    assert not (own_home.postgres / "postmaster.pid").exists()
 
 
 def test_the_owners_address_is_never_handed_out_instead(hydroest, postgres_url, tmp_path, monkeypatch):

@@ -4,11 +4,9 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import psutil
 
@@ -46,13 +44,6 @@ class Owner:
 
     def child(self, name):
         return psutil.Process(json.loads((self.home.run / f"{name}.pid").read_text())[0])
-
-
-@contextmanager
-def new_home():
-    # Not under pytest's folder, for the reason that `servers_home` gives.
-    with tempfile.TemporaryDirectory(prefix="hydroest-test-") as folder:
-        yield Home(Path(folder).resolve())
 
 
 @contextmanager

@@ -17,12 +17,12 @@ from deploy.stack.child import Supervisor
 from deploy.stack.databases import open_catalogue
 from deploy.stack.home import free_port, http_url
 from deploy.stack.launch import is_healthy
-from tests.deploy.stack.owners import ONE_JOB, alive, new_home, owner_of, wait_for
+from tests.deploy.stack.owners import ONE_JOB, alive, owner_of, wait_for
 from tests.server_fixtures import run_sql
 
 
 @pytest.fixture(scope="module")
-def whole_stack():
+def whole_stack(new_home):
     with new_home() as home, owner_of(home) as owner:
         yield owner
 
@@ -31,13 +31,6 @@ def whole_stack():
 def owner(whole_stack, monkeypatch):
     monkeypatch.setenv("HYDROEST_HOME", str(whole_stack.home.root))
     return whole_stack
-
-
-@pytest.fixture
-def home(monkeypatch):
-    with new_home() as home:
-        monkeypatch.setenv("HYDROEST_HOME", str(home.root))
-        yield home
 
 
 @pytest.fixture
@@ -140,18 +133,18 @@ def test_secrets_are_private_and_in_no_log_or_command_line(owner):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
-def test_a_request_to_stop_leaves_no_process(home, external_prefect, number):
-    with owner_of(home, **external_prefect) as owner:
+def test_a_request_to_stop_leaves_no_process(own_home, external_prefect, number):
+    with owner_of(own_home, **external_prefect) as owner:
         descendants = owner.descendants
         assert owner.child("postgres") in descendants
         os.killpg(owner.process.pid, number)  # the whole group, as a terminal does
         assert owner.process.wait() == 0
         assert alive(descendants) == []
-    assert "database system is shut down" in (home.logs / "postgres.log").read_text()
+    assert "database system is shut down" in (own_home.logs / "postgres.log").read_text()
 
 
-def test_servers_started_for_one_job_last_until_its_guest_has_left(home, external_prefect):
-    with owner_of(home, ONE_JOB, **external_prefect) as owner:
+def test_servers_started_for_one_job_last_until_its_guest_has_left(own_home, external_prefect):
+    with owner_of(own_home, ONE_JOB, **external_prefect) as owner:
         descendants = owner.descendants
         with running() as stack:
             assert stack.portal_url is None

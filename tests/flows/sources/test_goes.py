@@ -82,13 +82,14 @@ def test_just_after_new_year_the_last_scan_of_the_old_year_is_found(archive, put
     assert uris(archive.list_scans("east", "full-disk", now - HOUR, now, ["C13"])) == [[uri]]
 
 
-def test_a_folder_of_over_a_thousand_keys_is_read_to_its_end(noaa, archive, put):
-    for minute in range(60):
+def test_a_folder_of_more_keys_than_one_page_holds_is_read_to_its_end(noaa, archive, put):
+    noaa.keys_per_page = 100
+    for minute in range(6):
         put(NOON + minute * MINUTE, sector="M2")
         for band in range(1, 17):
             put(NOON + minute * MINUTE, sector="M1", band=band)
     scans = archive.list_scans("east", "meso2", NOON, NOON + 59 * MINUTE, ["C13"])
-    assert [(scan.start.minute, len(scan.files)) for scan in scans] == [(m, 1) for m in range(59, -1, -1)]
+    assert [(scan.start.minute, len(scan.files)) for scan in scans] == [(m, 1) for m in range(5, -1, -1)]
     assert len(noaa.requests) == 2
 
 
