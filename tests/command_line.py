@@ -4,8 +4,10 @@ import logging
 import subprocess
 import sys
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from io import StringIO
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 
@@ -27,18 +29,34 @@ def _logging_restored():
             logger.setLevel(level)
 
 
+def _status_of(arguments):
+    with (
+        patch.object(sys, "argv", ["hydroest", *map(str, arguments)]),
+        warnings.catch_warnings(),
+        _logging_restored(),
+        pytest.raises(SystemExit) as ending,
+    ):
+        main()
+    return ending.value.code
+
+
 @pytest.fixture
-def hydroest(monkeypatch, capfd):
+def hydroest(capfd):
     """In this process, which spares the imports. A command that runs a flow needs `prefect_here` too."""
 
     def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["hydroest", *map(str, arguments)])
-        with warnings.catch_warnings(), _logging_restored(), pytest.raises(SystemExit) as ending:
-            main()
+        status = _status_of(arguments)
         stdout, stderr = capfd.readouterr()
-        return SimpleNamespace(returncode=ending.value.code, stdout=stdout, stderr=stderr)
+        return SimpleNamespace(returncode=status, stdout=stdout, stderr=stderr)
 
     return run
+
+
+def hydroest_in_a_fixture(*arguments):
+    """As `hydroest`, for a fixture that outlasts one test. It misses what the command's children print."""
+    with redirect_stdout(StringIO()) as stdout, redirect_stderr(StringIO()) as stderr:
+        status = _status_of(arguments)
+    return SimpleNamespace(returncode=status, stdout=stdout.getvalue(), stderr=stderr.getvalue())
 
 
 def run_hydroest(*arguments, **options):

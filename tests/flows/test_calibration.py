@@ -1,6 +1,7 @@
 import json
 from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import numpy as np
@@ -19,7 +20,10 @@ from flows.rates.ingest import ingest_folder
 from flows.rates.live import update_rates
 from flows.sources.settings import load_configuration
 from hecore.quality import Quality
-from tests.command_line import assert_refused, run_hydroest
+from tests import noaa_buckets, server_fixtures
+from tests.command_line import assert_refused, hydroest_in_a_fixture
+from tests.flows import conftest
+from tests.shared_setup import sharing, stage
 from tests.storm_files import BOX, mirs_file, radar_file, scan_files
 from tests.weather import HOUR, MINUTE, recent_slots
 
@@ -68,74 +72,158 @@ def put(noaa, tmp_path):
     return put
 
 
-def test_a_new_installation_calibrates_itself_and_an_operator_can_overrule_it(
-    live, noaa, put, catalogue, store, tmp_path, prefect_api_url
-):
-    live.configure(SETTINGS)
-    newest, *_, third, second, first = recent_slots(7)
-    put(newest, 1.0, bands=("C08", "C10", "C11", "C14"), radar=None)
-    assert "before its first calibration" in live.run(update_rates, "east").skipped[0] and not live.products()
-    assert not any("C08" in request.target for request in noaa.requests)
-    live.run(update_matches, "east")
-    assert any(
-        "awaits a calibration" in line and "0 of the 500" in line for line in status(catalogue).problems
-    )
-    assert not status(catalogue).products[0].late
+@sharing(
+    *(
+        server_fixtures.catalogue,
+        server_fixtures.store,
+        server_fixtures.prefect_environment,
+        noaa_buckets.noaa,
+    ),
+    *(conftest.prefect_here, conftest.live, blank_plots, put),
+)
+class TestANewInstallation:
+    """It calibrates itself, an operator overrules it, and then a calibration's file is damaged."""
 
-    put(first, 0.0), put(second, 0.2)
-    granule = noaa.put_mirs(mirs_file(tmp_path, first, 0.0))
-    noaa.put_mirs(mirs_file(tmp_path, second, 0.2, lon_deg=100))
-    report = live.run(update_matches, "east")
-    assert (len(report.matched), len(report.calibrated), report.failed) == (2, 1, [])
-    assert not live.run(update_matches, "east").matched
-    [started] = list_calibrations(catalogue, "east", "scampr", 9)
-    assert started.promoted and second < started.valid_from < third
-    artifacts = httpx.post(f"{prefect_api_url}/artifacts/latest/filter").json()
-    assert any(
-        each["key"].startswith("calibration-east-scampr") and "it rains where" in each["data"]
-        for each in artifacts
-    )
+    @stage
+    def slots():
+        newest, *_, third, second, first = recent_slots(7)
+        return SimpleNamespace(first=first, second=second, third=third, newest=newest)
 
-    live.run(update_rates, "east")
-    [short_of_a_band] = live.products()
-    assert lineage(catalogue, short_of_a_band).calibration.id == started.id
-    put(newest, 1.0, radar=None)
-    live.run(update_rates, "east")
-    [rate] = live.products()
-    assert rate.version == 2 and rate.max_value > 5 and rate.parameters["calibration"] == started.content_id
-    assert not (flags(store, rate) & Quality.FEWER_INPUTS).any()
-    behind = rows(
-        catalogue,
-        f"""SELECT c.uri FROM product_lineage p JOIN calibration_lineage c USING (calibration_id)
-        WHERE product_id = {rate.id} AND c.role = 'reference'""",
-    )
-    assert len(behind) == 3 and (granule,) in behind
+    @stage
+    def waiting(live, noaa, put, catalogue, slots):
+        """One scan, short of a band, and no reference."""
+        live.configure(SETTINGS)
+        put(slots.newest, 1.0, bands=("C08", "C10", "C11", "C14"), radar=None)
+        report = live.run(update_rates, "east")
+        rates, asked = live.products(), [request.target for request in noaa.requests]
+        live.run(update_matches, "east")
+        return SimpleNamespace(report=report, rates=rates, asked=asked, status=status(catalogue))
 
-    assert not live.run(update_calibrations, "east", True).calibrated
-    put(third, 0.4, radar=3.0)
-    live.run(update_matches, "east")
-    assert len(live.run(update_calibrations, "east", True).calibrated) == 1
-    wetter = list_calibrations(catalogue, "east", "scampr", 9)[0]
-    assert not live.run(update_rates, "east").published
+    @stage
+    def calibrated(waiting, live, noaa, put, catalogue, tmp_path, slots):
+        """Two scans with radar, one of them under a microwave pass."""
+        put(slots.first, 0.0), put(slots.second, 0.2)
+        granule = noaa.put_mirs(mirs_file(tmp_path, slots.first, 0.0))
+        noaa.put_mirs(mirs_file(tmp_path, slots.second, 0.2, lon_deg=100))
+        report, again = (live.run(update_matches, "east") for _ in range(2))
+        [row] = list_calibrations(catalogue, "east", "scampr", 9)
+        return SimpleNamespace(report=report, again=again, row=row, granule=granule)
 
-    assert "pinned" in run_hydroest("calibrations", "pin", wetter.id).stdout
-    live.run(update_rates, "east")
-    assert live.products()[0].mean_value > 1.2 * rate.mean_value
-    listed = json.loads(run_hydroest("calibrations", "list", "--json").stdout)
-    assert [(each["id"], each["state"]) for each in listed] == [
-        (wetter.id, "pinned"),
-        (started.id, "replaced"),
-    ]
-    assert_refused(run_hydroest("calibrations", "rollback", "east", "scampr"), "pinned")
-    assert not live.run(choose_calibration, "unpin", wetter.id).failed
-    live.run(update_rates, "east")
-    assert live.products()[0].mean_value == rate.mean_value and live.products()[0].version == 4
+    @stage
+    def retrieved(calibrated, live, put, slots):
+        """The waiting scan is retrieved, and again when its last band comes."""
+        live.run(update_rates, "east")
+        [short_of_a_band] = live.products()
+        put(slots.newest, 1.0, radar=None)
+        live.run(update_rates, "east")
+        [whole] = live.products()
+        return SimpleNamespace(short_of_a_band=short_of_a_band, whole=whole)
 
-    Path(store.gdal_path(started.store_key)).write_text("{")
-    put(newest - 10 * MINUTE, 0.8, radar=None)
-    assert started.store_key in live.run(update_rates, "east").failed[0] and len(live.products()) == 1
-    assert len(live.run(update_matches, "east").calibrated) == 1
-    assert not live.run(update_rates, "east").failed and len(live.products()) == 2
+    @stage
+    def recalibrated(retrieved, live, put, catalogue, slots):
+        """On request: before and after a match with a wetter radar."""
+        before = live.run(update_calibrations, "east", True)
+        put(slots.third, 0.4, radar=3.0)
+        live.run(update_matches, "east")
+        after = live.run(update_calibrations, "east", True)
+        row = list_calibrations(catalogue, "east", "scampr", 9)[0]
+        return SimpleNamespace(before=before, after=after, row=row, rates=live.run(update_rates, "east"))
+
+    @stage
+    def pinned(recalibrated, live):
+        printed = hydroest_in_a_fixture("calibrations", "pin", recalibrated.row.id).stdout
+        live.run(update_rates, "east")
+        return SimpleNamespace(
+            printed=printed,
+            rate=live.products()[0],
+            listed=json.loads(hydroest_in_a_fixture("calibrations", "list", "--json").stdout),
+            rollback=hydroest_in_a_fixture("calibrations", "rollback", "east", "scampr"),
+        )
+
+    @stage
+    def unpinned(pinned, recalibrated, live):
+        report = live.run(choose_calibration, "unpin", recalibrated.row.id)
+        live.run(update_rates, "east")
+        return SimpleNamespace(report=report, rate=live.products()[0])
+
+    @stage
+    def damaged(unpinned, calibrated, live, put, store, slots):
+        Path(store.gdal_path(calibrated.row.store_key)).write_text("{")
+        put(slots.newest - 10 * MINUTE, 0.8, radar=None)
+        return SimpleNamespace(report=live.run(update_rates, "east"), rates=live.products())
+
+    def test_a_scan_before_the_first_calibration_is_skipped_and_not_downloaded(self, waiting):
+        assert "before its first calibration" in waiting.report.skipped[0] and not waiting.rates
+        assert not any("C08" in target for target in waiting.asked)
+
+    def test_status_says_how_many_matches_are_awaited_and_calls_nothing_late(self, waiting):
+        assert any(
+            "awaits a calibration" in line and "0 of the 500" in line for line in waiting.status.problems
+        )
+        assert not waiting.status.products[0].late
+
+    def test_the_first_matches_give_a_calibration_for_the_scans_after_them(self, calibrated, slots):
+        report = calibrated.report
+        assert (len(report.matched), len(report.calibrated), report.failed) == (2, 1, [])
+        assert calibrated.row.promoted and slots.second < calibrated.row.valid_from < slots.third
+
+    def test_no_scan_is_matched_twice(self, calibrated):
+        assert not calibrated.again.matched
+
+    def test_a_calibration_is_described_in_prefect(self, calibrated, prefect_api_url):
+        artifacts = httpx.post(f"{prefect_api_url}/artifacts/latest/filter").json()
+        assert any(
+            each["key"].startswith("calibration-east-scampr") and "it rains where" in each["data"]
+            for each in artifacts
+        )
+
+    def test_a_scan_short_of_a_band_is_retrieved_with_it(self, retrieved, calibrated, catalogue):
+        assert lineage(catalogue, retrieved.short_of_a_band).calibration.id == calibrated.row.id
+
+    def test_the_late_band_gives_a_second_version_from_all_inputs(self, retrieved, calibrated, store):
+        rate = retrieved.whole
+        assert rate.version == 2 and rate.max_value > 5
+        assert rate.parameters["calibration"] == calibrated.row.content_id
+        assert not (flags(store, rate) & Quality.FEWER_INPUTS).any()
+
+    def test_a_rate_s_lineage_reaches_the_references_behind_its_calibration(
+        self, retrieved, calibrated, catalogue
+    ):
+        behind = rows(
+            catalogue,
+            f"""SELECT c.uri FROM product_lineage p JOIN calibration_lineage c USING (calibration_id)
+            WHERE product_id = {retrieved.whole.id} AND c.role = 'reference'""",
+        )
+        assert len(behind) == 3 and (calibrated.granule,) in behind
+
+    def test_a_request_recalibrates_only_if_there_is_a_new_match(self, recalibrated):
+        assert (len(recalibrated.before.calibrated), len(recalibrated.after.calibrated)) == (0, 1)
+
+    def test_a_recalibration_alone_remakes_no_rate(self, recalibrated):
+        assert not recalibrated.rates.published
+
+    def test_pinning_a_wetter_calibration_remakes_the_rate(self, pinned, retrieved):
+        assert "pinned" in pinned.printed and pinned.rate.mean_value > 1.2 * retrieved.whole.mean_value
+
+    def test_the_list_shows_the_pinned_one_and_the_one_that_it_replaced(
+        self, pinned, recalibrated, calibrated
+    ):
+        states = [(each["id"], each["state"]) for each in pinned.listed]
+        assert states == [(recalibrated.row.id, "pinned"), (calibrated.row.id, "replaced")]
+
+    def test_a_pinned_calibration_is_not_rolled_back(self, pinned):
+        assert_refused(pinned.rollback, "pinned")
+
+    def test_unpinning_brings_the_earlier_rain_back_as_a_new_version(self, unpinned, retrieved):
+        assert not unpinned.report.failed
+        assert (unpinned.rate.mean_value, unpinned.rate.version) == (retrieved.whole.mean_value, 4)
+
+    def test_a_damaged_calibration_fails_the_scan_and_is_named(self, damaged, calibrated):
+        assert calibrated.row.store_key in damaged.report.failed[0] and len(damaged.rates) == 1
+
+    def test_the_next_matching_run_replaces_a_damaged_calibration(self, damaged, live):
+        assert len(live.run(update_matches, "east").calibrated) == 1
+        assert not live.run(update_rates, "east").failed and len(live.products()) == 2
 
 
 def test_a_damaged_band_costs_only_itself_and_a_backfill_calibrates_on_what_came_before(
@@ -156,7 +244,7 @@ def test_a_damaged_band_costs_only_itself_and_a_backfill_calibrates_on_what_came
 
 
 def test_ingest_gives_each_scan_a_calibration_from_before_it_or_the_one_that_is_named(
-    live, catalogue, store, tmp_path
+    live, hydroest, catalogue, store, tmp_path
 ):
     folder, start = tmp_path / "files", datetime(2025, 9, 15, 18, 0, 20, tzinfo=UTC)
     for step in range(3):
@@ -171,6 +259,6 @@ def test_ingest_gives_each_scan_a_calibration_from_before_it_or_the_one_that_is_
     again = live.run(ingest_folder, folder, ["scampr"])
     assert not (again.published or again.matched or again.calibrated)
 
-    assert run_hydroest("calibrations", "export", used.id, "--out", tmp_path / "own.json").returncode == 0
+    assert hydroest("calibrations", "export", used.id, "--out", tmp_path / "own.json").returncode == 0
     assert len(live.run(ingest_folder, folder, ["scampr"], None, [tmp_path / "own.json"]).published) == 2
     assert np.all([product.parameters["calibration"] == used.content_id for product in live.products()])
