@@ -27,6 +27,17 @@ def _px(length, pixel_km):
 
 
 @numba.njit(cache=True)
+def _interp(x, xs, ys):
+    """As `np.interp`, which numba takes seconds to compile."""
+    if x <= xs[0]:
+        return ys[0]
+    for i in range(1, len(xs)):
+        if x <= xs[i]:
+            return ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1])
+    return np.nan if math.isnan(x) else ys[-1]
+
+
+@numba.njit(cache=True)
 def _coldest(tb, y, x, half):
     coldest = np.inf
     for row in range(max(y - half, 0), min(y + half + 1, tb.shape[0])):
@@ -67,11 +78,11 @@ def _disc_rate(tb, cloud, y, x, radius, core, noncore):
 @numba.njit(cache=True)
 def _pixel_rate(tb, cloud, y, x, lowering, pw, rh, pixel_km):
     coldest = _coldest(tb, y, x, _px(50.0, pixel_km))
-    shift = np.interp(pw, (0.0, 38.0, 75.0), (3.0, 0.0, -2.0)) - lowering
+    shift = _interp(pw, (0.0, 38.0, 75.0), (3.0, 0.0, -2.0)) - lowering
     adjusted, ceiling = tb[y, x] + shift, 40 * pw / 25.4
     if ceiling <= 0.5:
         return 0.0
-    at_210 = np.interp(pw, (0.0, 25.0, 50.0, 75.0), (1.0, 12.0, 34.0, 42.0))
+    at_210 = _interp(pw, (0.0, 25.0, 50.0, 75.0), (1.0, 12.0, 34.0, 42.0))
     b = math.log(at_210 / 0.5) / (240**1.2 - 210**1.2)
     if 0.5 * math.exp(b * (240**1.2 - (coldest + shift) ** 1.2)) > ceiling:
         b = math.log(ceiling / 0.5) / (240**1.2 - (coldest + shift) ** 1.2)
@@ -81,8 +92,8 @@ def _pixel_rate(tb, cloud, y, x, lowering, pw, rh, pixel_km):
     near = _disc_rate(tb, cloud, y, x, _px(15.0, pixel_km), core, noncore)
     rate = math.sqrt(wide * near) if near > 0 else wide
     if rate > 0 and not math.isnan(rh):
-        moistened = rh + np.interp(rate, (0.0, 25.0), (0.0, 10.0))
-        rate = max(0.0, rate - np.interp(moistened, (30.0, 60.0, 80.0), (5.0, 1.5, 0.0)))
+        moistened = rh + _interp(rate, (0.0, 25.0), (0.0, 10.0))
+        rate = max(0.0, rate - _interp(moistened, (30.0, 60.0, 80.0), (5.0, 1.5, 0.0)))
     return rate
 
 
