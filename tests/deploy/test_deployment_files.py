@@ -107,7 +107,7 @@ def test_what_an_operator_keeps_beside_the_compose_file_gets_into_no_wheel_or_im
     """The portal's container runs the same image as the worker's."""
     for name in ("pyproject.toml", ".gitignore"):
         shutil.copy(ROOT / name, tmp_path)
-    for name in ("cli/parts.py", ".env", "compose.override.yaml", "hydroest.toml.bak", "BACKUP.zip"):
+    for name in ("cli/servers.py", ".env", "compose.override.yaml", "hydroest.toml.bak", "BACKUP.zip"):
         (file := tmp_path / "deploy" / name).parent.mkdir(parents=True, exist_ok=True)
         file.touch()
     taken = [file.relative_path for file in WheelBuilder(str(tmp_path)).recurse_included_files()]

@@ -5,12 +5,12 @@ import psutil
 
 WORKER = """
 import multiprocessing, os, signal, time
-from deploy import orphans
+from deploy import warm_worker
 
 def hang():
-    orphans.STOP_WITHIN_S = 0.1
+    warm_worker.STOP_WITHIN_S = 0.1
     signal.signal(signal.SIGTERM, lambda *_: print("asked", flush=True))
-    orphans.end_with_parent()
+    warm_worker.end_with_parent()
     time.sleep(0.2)
     print(os.getpid(), flush=True)
     time.sleep(20)
