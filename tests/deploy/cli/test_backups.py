@@ -165,7 +165,7 @@ def test_a_replaced_catalogue_keeps_its_roles_its_views_and_the_files_that_are_t
     result = hydroest("restore", BACKUP, "--replace")
     assert result.returncode == 0 and "retention will delete: 4" in result.stderr
     assert {name for name, found in every_row().items() if found != before[name]} == {
-        "products",
+        "all_products",
         "loose_files",
     }
     assert sql("SELECT id FROM products WHERE removed_at IS NOT NULL") == [(4,)]
@@ -219,7 +219,7 @@ def test_a_backup_that_starts_during_a_restore_holds_the_restored_rows(
     with (tmp_path / "a.zip").open("wb") as stream, ThreadPoolExecutor() as pool:
         with checked_archive(BACKUP) as archive:
             restoring.restore(catalogue, product_store(), archive, replace=True)
-        assert backups[0].result().manifest.tables["products"].rows == 4
+        assert backups[0].result().manifest.tables["all_products"].rows == 5
 
 
 def test_a_backup_that_a_restore_would_refuse_is_not_written(hydroest, source, tmp_path, monkeypatch):
