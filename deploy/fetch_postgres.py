@@ -3,7 +3,7 @@
 import sys
 
 from db.errors import SetupError
-from deploy.cli.messages import report_on_stderr, say_error
+from deploy.cli.outputs import report_on_stderr, say_error
 from deploy.stack.postgres import postgres_binaries
 
 if __name__ == "__main__":

@@ -259,6 +259,20 @@ def backfill_domains(configuration: Configuration, name: str | None, bbox: str |
     }
 
 
+def calibrates(domain: Domain) -> bool:
+    """As `intervals_of` would tell, without the seconds that every poll would spend on importing the methods."""
+    return not domain.mosaic and any(
+        domain.recalibrate[name] != "never"
+        if name in domain.recalibrate
+        else name in names_with_a_method() and algorithm_named(name).needs_calibration
+        for name in domain.algorithms
+    )
+
+
+def calibrates_against(domain: Domain, source: str) -> bool:
+    return calibrates(domain) and source in domain.calibrate_against
+
+
 def intervals_of(domain: Domain) -> dict[str, timedelta | None]:
     """For each algorithm that the flows calibrate. None means only once."""
     from hecore.calibration.method import INTERVALS  # it loads pandas and matplotlib

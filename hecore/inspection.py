@@ -34,7 +34,11 @@ def inspect(path: Path, gauge_options: "GaugeOptions | None" = None) -> dict[str
     if container is Container.TIFF:
         return _product(path)
     if container is None:
-        return facts_of_file(path) or _gauges(path, gauge_options)
+        if facts := _calibration_or_sample(path):
+            return facts
+        from hecore.formats.gauges import GaugeOptions, describe_gauges
+
+        return describe_gauges(path, gauge_options or GaugeOptions())
     from hecore.formats import mrms
     from hecore.formats.rain_files import NoRain, open_rain
 
@@ -72,12 +76,6 @@ def _rain(rain: RainGrid | RainSwath) -> dict[str, Any]:
         "bounds": [round(edge, 3) for edge in astuple(rain.box)],
         "simulated": rain.simulated,
     }
-
-
-def _gauges(path: Path, options: "GaugeOptions | None") -> dict[str, Any]:
-    from hecore.formats.gauges import GaugeOptions, describe_gauges
-
-    return describe_gauges(path, options or GaugeOptions())
 
 
 def _forecast(path: Path) -> dict[str, Any]:
@@ -155,15 +153,13 @@ def _product(path: Path) -> dict[str, Any]:
         }
 
 
-# What `hydroest inspect` says of a calibration and of a sample.
-
 _HEAD_BYTES = 256_000
 _CALIBRATION = re.compile(rb'\W*\{.*"(format_version|fitted_on)"', re.DOTALL)
 # So that a gauge file is described without loading Arrow and pandas.
 _MAYBE_SAMPLE = re.compile(rb"(?i)\APAR1|\bc[01]\d\b")
 
 
-def facts_of_file(path: Path) -> dict[str, Any] | None:
+def _calibration_or_sample(path: Path) -> dict[str, Any] | None:
     """None for a file that is neither."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES).replace(b"\0", b"")

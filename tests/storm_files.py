@@ -8,9 +8,8 @@ import xarray as xr
 from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.simulation.abi_file import sector_around, write_abi
 from hecore.simulation.grib_files import write_mrms
-from hecore.simulation.storm import START_LAT, START_LON, bands_from_window, storm_kelvin
+from hecore.simulation.storm import START_LAT, START_LON, bands_from_window, storm_kelvin, true_rain_mm_h
 from hecore.simulation.swath_files import atms_swath_over, write_mirs
-from hecore.simulation.true_rain import true_rain_mm_h
 
 GRID = sector_around(START_LAT, START_LON, (130, 130))
 RADAR = LatLonGrid(Axis(START_LAT + 1.195, -0.01, 240), Axis(START_LON - 1.195, 0.01, 240))

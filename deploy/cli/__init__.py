@@ -11,19 +11,16 @@ import typer
 from deploy.cli import (
     ablate,
     accumulate,
-    backups,
     calibrate,
     calibrations,
     database,
-    inspect,
     jobs,
     retrieve,
     servers,
     status,
     validate,
 )
-from deploy.cli import servers as parts
-from deploy.cli.messages import report_on_stderr, say_error
+from deploy.cli.outputs import report_on_stderr, say_error
 
 app = typer.Typer(
     help="Rainfall from geostationary satellites, minutes after the scan.",
@@ -37,11 +34,11 @@ for command in (
     servers.demo,
     status.check,
     servers.up,
-    parts.worker,
-    parts.portal,
+    servers.worker,
+    servers.portal,
     status.status,
-    backups.backup,
-    backups.restore,
+    database.backup,
+    database.restore,
     jobs.ingest,
     jobs.backfill,
     retrieve.retrieve,
@@ -49,7 +46,7 @@ for command in (
     validate.validate,
     calibrate.calibrate,
     ablate.ablate,
-    inspect.inspect,
+    status.inspect,
 ):
     app.command()(command)
 app.add_typer(calibrations.app, name="calibrations")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from deploy.cli.messages import say_error
+from deploy.cli.outputs import say_error
 from hecore.errors import FileError
 
 if TYPE_CHECKING:

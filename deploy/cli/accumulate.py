@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deploy.cli.messages import say_warning
-from deploy.cli.outputs import Out, Png, product_files
+from deploy.cli.outputs import Out, Png, product_files, say_warning
 from hecore.errors import FileError, InputError, OtherKindOfFile
+from hecore.files import files_under
+from hecore.times import as_utc
 
 if TYPE_CHECKING:
     from hecore.formats.cog import Header, Raster
@@ -29,9 +30,8 @@ def accumulate(
     png: Png = None,
 ) -> None:
     """Add rain rates up to a total."""
-    from hecore.accumulation.timeline import period_seconds
+    from hecore.accumulation.timeline import LEAST_OBSERVED, period_seconds
     from hecore.formats.cog import quality_path
-    from hecore.times import as_utc
 
     period = as_utc(start), as_utc(end)
     period_seconds(*period)
@@ -45,7 +45,13 @@ def accumulate(
     with product_files(out, png, [*paths, *map(quality_path, paths)]) as write:
         total = _total(rates, *period, follow_motion=not left_out)
         write(total)
-    _warn_if_thinly_observed(total)
+    if (best := total.quality.max()) < 100 * LEAST_OBSERVED:
+        say_warning(
+            f"at most {best}% of the period was observed, and a total needs {LEAST_OBSERVED:.0%}:"
+            " it is NaN everywhere"
+        )
+    elif best < 100:
+        say_warning(f"at most {best}% of the period was observed: the mean rate stands for the rest")
 
 
 def _total(
@@ -72,8 +78,6 @@ def _total(
 
 def _rates_in(path: Path) -> list["Header | RainGrid"]:
     """Quality files are passed over; in a folder, so are totals and files of other formats."""
-    from hecore.files import files_under
-
     if not path.is_dir():
         return _rate_named(path)
     if not (rates := [rate for file in files_under(path) for rate in _rate_if_any(file)]):
@@ -114,15 +118,3 @@ def _is_tiff(path: Path) -> bool:
     from hecore.formats.signature import Container, container_of
 
     return container_of(path) is Container.TIFF or path.suffix.lower() in (".tif", ".tiff")
-
-
-def _warn_if_thinly_observed(total: "Raster") -> None:
-    from hecore.accumulation.timeline import LEAST_OBSERVED
-
-    if (best := total.quality.max()) < 100 * LEAST_OBSERVED:
-        say_warning(
-            f"at most {best}% of the period was observed, and a total needs {LEAST_OBSERVED:.0%}:"
-            " it is NaN everywhere"
-        )
-    elif best < 100:
-        say_warning(f"at most {best}% of the period was observed: the mean rate stands for the rest")

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from deploy.cli.gauge_flags import takes_gauge_flags
-from deploy.cli.messages import aligned, one_line, say_warning
+from deploy.cli.outputs import aligned, one_line, refuse_overwriting, say_warning
 from hecore.errors import FileError, InputError
 from hecore.files import written_whole
 from hecore.times import iso
 
 if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
+    from hecore.retrieval.adjustments.parameters import AlgorithmParameters
+    from hecore.retrieval.algorithm import Algorithm
     from hecore.retrieval.calibration import Calibration
+
+_MOST_ROWS_SHOWN = 30
 
 
 @takes_gauge_flags
@@ -54,15 +58,9 @@ def calibrate(
 ) -> None:
     """Fit an algorithm to radar, gauges or microwave rain rates, or the limb to two satellites."""
     if method == "limb":
-        flags = {
-            "gfs": gfs,
-            "pw": pw,
-            "rh": rh,
-            "sample_out": sample_out,
-            "z_r": z_r,
-            "radar_site": radar_site or None,
-        }
-        if given := [name for name, value in (flags | gauges.model_dump()).items() if value is not None]:
+        flags: dict[str, object] = {"gfs": gfs, "pw": pw, "rh": rh, "sample_out": sample_out, "z_r": z_r}
+        flags |= {"radar_site": radar_site or None, **gauges.model_dump()}
+        if given := [name for name, value in flags.items() if value is not None]:
             raise InputError(f"--{given[0].replace('_', '-')} has no part in a fit of the limb")
         _calibrate_limb(paths, out, png, against, bbox, parameters)
         return
@@ -71,21 +69,26 @@ def calibrate(
     from rich.progress import track
 
     from db.settings.installation import Settings
-    from deploy.cli.calibration_options import calibration_in_use, radar_options, settings_in
-    from deploy.cli.outputs import refuse_overwriting
     from hecore.algorithms.table import algorithm_named, method_named
     from hecore.calibration.fitting import calibrate_sample, draw_calibration
+    from hecore.calibration.radar.stage import RadarOptions
     from hecore.calibration.sample import joined, write_sample
     from hecore.calibration.scenes import training_sample_of
     from hecore.formats.gfs import gfs_steps
     from hecore.geometry.box import Box
     from hecore.matching.inputs import Matching, sorted_inputs
+    from hecore.retrieval.calibration_file import load_calibration
+    from hecore.retrieval.reflectivity import relation_named
 
     chosen = algorithm_named(method_named(method).name)
-    start, in_use = settings_in(chosen, parameters), calibration_in_use(chosen, against)
+    start, in_use = _settings_in(chosen, parameters), load_calibration(against) if against else None
+    if against and in_use and in_use.algorithm != chosen.name:
+        raise FileError(against, f"calibrates {in_use.algorithm}, not {chosen.name}")
     moisture = {name: value for name, value in (("pw", pw), ("rh", rh)) if value is not None}
     box, steps = None if bbox is None else Box.parse(bbox), gfs_steps(gfs) if gfs else []
-    radar = radar_options(z_r, radar_site or [], gauges)
+    radar = RadarOptions(
+        None if z_r is None else relation_named(z_r), [*map(_site, radar_site or [])], gauges
+    )
     inputs = sorted_inputs(
         paths, Matching(chosen, start, steps, moisture, box, Settings().gfs_cache, radar=radar)
     )
@@ -127,8 +130,6 @@ def _calibrate_limb(
     bbox: str | None,
     parameters: Path | None,
 ) -> None:
-    from deploy.cli.calibration_options import settings_in
-    from deploy.cli.outputs import refuse_overwriting
     from hecore.algorithms.table import algorithm_named
     from hecore.calibration.limb.fitting import calibrate_pairs
     from hecore.calibration.limb.plots import draw_limb
@@ -136,10 +137,8 @@ def _calibrate_limb(
     from hecore.geometry.box import Box
     from hecore.retrieval.calibration_file import load_calibration
 
-    start, in_use = (
-        settings_in(algorithm_named("he"), parameters),
-        load_calibration(against) if against else None,
-    )
+    start = _settings_in(algorithm_named("he"), parameters)
+    in_use = load_calibration(against) if against else None
     box, targets = None if bbox is None else Box.parse(bbox), [path for path in (out, png) if path]
     with written_whole(*targets) as drafts:
         try:
@@ -158,13 +157,37 @@ def _calibrate_limb(
     print(report_of(calibration, "Limb"), "", *targets, sep="\n")
 
 
+def _settings_in(chosen: "Algorithm", path: Path | None) -> "AlgorithmParameters":
+    """From bare parameters, or from a calibration's."""
+    from hecore.retrieval.calibration_file import is_limb_alone, load_calibration, with_limb_of
+
+    if path is None:
+        return chosen.defaults
+    try:
+        return type(chosen.defaults).load(path)
+    except FileError as error:
+        try:
+            calibration = load_calibration(path)
+        except FileError:
+            raise error from None
+        if is_limb_alone(calibration):
+            return with_limb_of(calibration, chosen.defaults)
+        if calibration.algorithm != chosen.name:
+            raise
+        return calibration.parameters
+
+
+def _site(text: str) -> tuple[float, float]:
+    from hecore.geometry.box import parse_place
+
+    try:
+        return parse_place(text, example="18.12,-66.08")
+    except ValueError as error:
+        raise InputError(f"--radar-site {text!r} {error}") from None
+
+
 def _named(paths: Sequence[Path]) -> str:
     return f"{paths[0]}{f' and {len(paths) - 1} more' if len(paths) > 1 else ''}"
-
-
-# What `hydroest calibrate` prints of a fit.
-
-_MOST_ROWS_SHOWN = 30
 
 
 def report_of(calibration: "Calibration", title: str) -> str:

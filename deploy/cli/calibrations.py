@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from deploy.cli.messages import aligned, one_line
+from deploy.cli.outputs import aligned, one_line
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -53,7 +53,7 @@ def pin(calibration_id: Id) -> None:
 
     with _catalogue() as engine:
         row = calibrations.pin(engine, calibration_id)
-        _say_what_is_in_use(engine, row.domain, row.algorithm)
+        print(calibrations.in_use_now(engine, row.domain, row.algorithm))
 
 
 @app.command()
@@ -63,7 +63,7 @@ def unpin(domain: DomainName, algorithm: AlgorithmName) -> None:
 
     with _catalogue() as engine:
         calibrations.unpin(engine, domain, algorithm)
-        _say_what_is_in_use(engine, domain, algorithm)
+        print(calibrations.in_use_now(engine, domain, algorithm))
 
 
 @app.command()
@@ -76,7 +76,7 @@ def rollback(domain: DomainName, algorithm: AlgorithmName) -> None:
     with _catalogue() as engine:
         row = calibrations.roll_back(engine, domain, algorithm, datetime.now(UTC), has_defaults=has_defaults)
         print(f"calibration {row.id} is withdrawn")
-        _say_what_is_in_use(engine, domain, algorithm)
+        print(calibrations.in_use_now(engine, domain, algorithm))
 
 
 @app.command()
@@ -95,7 +95,7 @@ def add(domain: DomainName, file: Annotated[Path, typer.Argument(help="From hydr
         if settings.mosaic or calibration.algorithm not in settings.algorithms:
             raise SetupError(f"{file}: is for {calibration.algorithm}, which {domain} does not retrieve")
         calibrations.pin(engine, store_brought(calibration, domain).id)
-        _say_what_is_in_use(engine, domain, calibration.algorithm)
+        print(calibrations.in_use_now(engine, domain, calibration.algorithm))
 
 
 @app.command()
@@ -123,12 +123,6 @@ def _catalogue() -> Iterator["Engine"]:
             yield catalogue()
         except SQLAlchemyError as error:
             raise SetupError(f"the catalogue cannot be used: {driver_reason(error)}") from None
-
-
-def _say_what_is_in_use(engine: "Engine", domain: str, algorithm: str) -> None:
-    from db.calibrations import in_use_now
-
-    print(in_use_now(engine, domain, algorithm))
 
 
 def _described(row: "CalibrationRow", state: str) -> dict[str, Any]:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from deploy.cli.gauge_flags import takes_gauge_flags
-from deploy.cli.messages import one_line, say_error
+from deploy.cli.outputs import one_line, say_error
+from hecore.errors import InputError
+from hecore.files import files_under, with_utf8_name
 
 if TYPE_CHECKING:
     from prefect.states import State
@@ -59,8 +61,6 @@ def ingest(
     """Publish every scan in a folder, with their totals, and score them against the references in it."""
     from deploy.stack import joined_or_started
     from hecore.algorithms.table import algorithm_named
-    from hecore.errors import InputError
-    from hecore.files import files_under
     from hecore.retrieval.calibration_file import load_calibration
 
     # Mistakes are refused before the servers take their time to start.
@@ -107,14 +107,10 @@ def run_ingest(
 ) -> None:
     with flows_in_this_process():
         from flows.rates.ingest import ingest_folder
-        from hecore.files import with_utf8_name
 
         files = [with_utf8_name(path.resolve()) for path in calibrations]
-        _conclude(
-            ingest_folder(
-                with_utf8_name(folder.resolve()), list(algorithms), gauges, files, return_state=True
-            )
-        )
+        resolved = with_utf8_name(folder.resolve())
+        _conclude(ingest_folder(resolved, list(algorithms), gauges, files, return_state=True))
 
 
 def _conclude(state: "State") -> None:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deploy.cli.messages import say_warning
-from deploy.cli.outputs import Out, Png, product_files
+from deploy.cli.outputs import Out, Png, product_files, say_warning
 
 if TYPE_CHECKING:
     from hecore.formats.cog import Raster

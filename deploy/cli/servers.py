@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from deploy.cli.jobs import run_ingest
-from deploy.cli.messages import one_line, say_error, say_warning
+from deploy.cli.outputs import one_line, say_error, say_warning
 
 if TYPE_CHECKING:
     from deploy.stack import OwnedStack
 
-
-# Commands that become one part of the service, beside servers that something else runs.
 
 WORKER = [sys.executable, "-P", "-m", "deploy.worker"]
 
@@ -66,14 +64,8 @@ def _check_worker(api_url: str) -> None:
 def _become_worker(api_url: str) -> None:
     from db.settings.installation import Settings
     from db.store import ProductStore
+    from deploy.stack import environment
     from deploy.stack.databases import check_catalogue, external_catalogue
-    from deploy.stack.environment import (
-        applied,
-        changed,
-        network_variables,
-        prefect_variables,
-        stack_variables,
-    )
     from deploy.stack.home import Home
     from deploy.stack.prefect_api import external_ui_url
     from flows.domains import checked_configuration
@@ -83,11 +75,11 @@ def _become_worker(api_url: str) -> None:
     checked_configuration()
     home.prepare()
     ProductStore(settings.store_location)
-    with applied(network_variables(settings.store_location)):
-        prefect = prefect_variables(home, api_url, external_ui_url(api_url), embedded=False)
+    with environment.applied(environment.network_variables(settings.store_location)):
+        prefect = environment.prefect_variables(home, api_url, external_ui_url(api_url), embedded=False)
         check_catalogue(catalogue, may_migrate=True)
-        environment = changed({**stack_variables(settings, catalogue), **prefect})
-    os.execve(sys.executable, WORKER, environment)
+        variables = environment.changed({**environment.stack_variables(settings, catalogue), **prefect})
+    os.execve(sys.executable, WORKER, variables)
 
 
 def portal(

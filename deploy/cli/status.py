@@ -1,19 +1,22 @@
-"""`hydroest status` says how the service is doing, and `hydroest check` whether it could run."""
+"""Commands that only report: `status` on the service, `check` on whether it could run, `inspect` on a file."""
 
 import json
 from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from deploy.cli.messages import one_line
+from deploy.cli.gauge_flags import takes_gauge_flags
+from deploy.cli.outputs import AsJson, one_line
 
 if TYPE_CHECKING:
     from db.status import Status
+    from hecore.formats.gauges import GaugeOptions
 
 
-def status(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False) -> None:
+def status(as_json: AsJson = False) -> None:
     """Show the age of each source and product, the gaps and the last failures."""
     from sqlalchemy.exc import SQLAlchemyError
 
@@ -77,7 +80,7 @@ def _lines(state: "Status") -> list[str]:
     return [*lines, "", f"Stored products: {state.stored_bytes / 1e9:.2f} GB"]
 
 
-def check(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False) -> None:
+def check(as_json: AsJson = False) -> None:
     """Try the settings, the disk, each source's newest file and one retrieval. It needs no server."""
     from flows.housekeeping.preflight import run_checks
 
@@ -92,3 +95,31 @@ def check(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON o
     else:
         print(f"{failed} of {len(checks)} checks failed." if failed else "No check failed. Next: hydroest up")
     raise typer.Exit(1 if failed else 0)
+
+
+@takes_gauge_flags
+def inspect(
+    file: Annotated[
+        Path, typer.Argument(help="An input, a reference, a product, a sample or a calibration.")
+    ],
+    as_json: AsJson = False,
+    *,
+    gauges: "GaugeOptions",
+) -> None:
+    """Say what a file holds."""
+    from hecore import inspection
+
+    facts = inspection.inspect(file, gauges)
+    if as_json:
+        print(json.dumps(facts, allow_nan=False))
+        return
+    tags = facts.pop("tags", {})
+    facts |= {name: value for name, value in tags.items() if name not in facts}
+    for name, value in facts.items():
+        print(one_line(f"{name:<20}{_spelled(value)}"))
+
+
+def _spelled(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_spelled, value)) or "none"
+    return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)

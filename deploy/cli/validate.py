@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from deploy.cli.gauge_flags import takes_gauge_flags
-from deploy.cli.messages import say_warning
+from deploy.cli.outputs import refuse_overwriting, say_warning
 from hecore.errors import FileError, InputError, InputWarning, OtherKindOfFile
 from hecore.files import writing, written_whole
+from hecore.times import as_utc
 
 if TYPE_CHECKING:
     from hecore.formats.gauges import GaugeOptions
@@ -53,10 +54,10 @@ def validate(
     from hecore.validation.wording import basis, report
 
     inputs = [estimate, reference, pass2, radar_only, radar_quality, gauges.stations]
-    if plot and plot.resolve() in {path.resolve() for path in inputs if path}:
-        raise FileError(plot, "cannot be written: it is also an input")
+    targets = [plot] if plot else []
+    refuse_overwriting(targets, filter(None, inputs))
     # What the gauges' reader left out is said only of a result, so that a refusal stays one line.
-    with warnings.catch_warnings(record=True) as cautions, written_whole(*([plot] if plot else [])) as drafts:
+    with warnings.catch_warnings(record=True) as cautions, written_whole(*targets) as drafts:
         ours, theirs = _opened([estimate, reference], gauges, z_r)
         theirs = _improved(theirs, pass2, radar_only, radar_quality)
         pairs = matched([ours], theirs)
@@ -74,7 +75,7 @@ def validate(
         print(report(ours, theirs, basis(pairs), boxes))
 
 
-def _opened(paths: list[Path], gauges: "GaugeOptions", z_r: str | None = None) -> list["Rain"]:
+def _opened(paths: list[Path], gauges: "GaugeOptions", z_r: str | None) -> list["Rain"]:
     """Whatever is in no binary format is taken for a table of gauges."""
     from hecore.formats.gauges import read_gauges
     from hecore.formats.rain_files import open_rain
@@ -110,14 +111,9 @@ def _own_radar(path: Path, estimate: "Rain", z_r: str | None) -> "RainGrid | Non
 def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, quality: Path | None) -> "Rain":
     from hecore.formats import mrms
     from hecore.formats.rain import RainGrid
-    from hecore.validation.references import (
-        MULTI_SENSOR,
-        gauge_adjusted,
-        masked_by_coverage,
-        masked_by_quality,
-    )
+    from hecore.validation import references
 
-    if reference.name in MULTI_SENSOR and not (radar_only or quality):
+    if reference.name in references.MULTI_SENSOR and not (radar_only or quality):
         warnings.warn(
             f"{reference.path}: where no radar sees, it holds a weather model's rain, which is scored too: "
             "give --radar-only to leave that out",
@@ -132,12 +128,14 @@ def _improved(reference: "Rain", pass2: Path | None, radar_only: Path | None, qu
         )
     if pass2 and radar_only:
         totals = _total(pass2, "--pass2", "mrms-pass2"), _total(radar_only, "--radar-only", "mrms-radar-only")
-        reference = gauge_adjusted(reference, *totals)
-    elif radar_only and reference.name in MULTI_SENSOR:
-        reference = masked_by_coverage(reference, _total(radar_only, "--radar-only", "mrms-radar-only"))
+        reference = references.gauge_adjusted(reference, *totals)
+    elif radar_only and reference.name in references.MULTI_SENSOR:
+        reference = references.masked_by_coverage(
+            reference, _total(radar_only, "--radar-only", "mrms-radar-only")
+        )
     elif pass2 or radar_only:
         raise InputError("the gauge adjustment needs both --pass2 and --radar-only")
-    return masked_by_quality(reference, mrms.read_quality_index(quality)) if quality else reference
+    return references.masked_by_quality(reference, mrms.read_quality_index(quality)) if quality else reference
 
 
 def _total(path: Path, flag: str, name: str) -> "RainGrid":
@@ -153,7 +151,6 @@ def _total(path: Path, flag: str, name: str) -> "RainGrid":
 
 def _labels(estimate: "Rain", reference: "Rain") -> dict[str, Any]:
     from hecore.formats.rain import RainGrid
-    from hecore.times import as_utc
     from hecore.validation.timing import is_total
 
     grid = estimate if isinstance(estimate, RainGrid) else reference

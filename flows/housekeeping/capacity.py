@@ -11,7 +11,7 @@ from typing import NamedTuple
 from db.products.disk import GB, floor_problem, free_bytes, on_one_disk, products_folder
 from db.settings.configuration import HIMAWARI, Domain
 from db.settings.installation import Settings
-from flows.domains import area_of, square_degrees_seen, sunlit_area_of
+from flows.domains import area_of, calibrates, calibrates_against, square_degrees_seen, sunlit_area_of
 from flows.sources.dpr import login_problem
 from flows.sources.mrms import regions_for
 from flows.sources.settings import Configuration
@@ -77,10 +77,9 @@ class Fit(NamedTuple):
 def traffic_gb_a_day(configuration: Configuration) -> dict[str, float]:
     """By source, with each file fetched once."""
     domains = _with_imagery(configuration)
-    calibrating = [domain for domain in domains if calibrates(domain)]
     scored = [domain for domain in domains if {"mrms", "dpr"} & set(domain.references)]
     peers = {domain.satellite for domain in scored if "noaa" in domain.references} - {HIMAWARI}
-    uses_mirs = any("mirs" in domain.calibrate_against for domain in calibrating)
+    uses_mirs = any(calibrates_against(domain, "mirs") for domain in domains)
     traffic = {
         "imagery": _imagery_gb_a_day(domains),
         "GFS": _GFS_STEPS_A_DAY * _GFS_STEP_GB,
@@ -107,11 +106,8 @@ def needed_cache_gb(configuration: Configuration) -> float:
     """All that is used while a file waits for its next use. The least recently used go first, whatever they are."""
     domains, traffic = _with_imagery(configuration), traffic_gb_a_day(configuration)
     # A file's second use renews it just as its download did, so it is held twice as long.
-    reused = (
-        _imagery_gb_a_day(filter(calibrates, domains))
-        + traffic.get("MRMS", 0)
-        + traffic.get("NOAA's rate", 0)
-    )
+    reused = _imagery_gb_a_day(filter(calibrates, domains)) + traffic.get("MRMS", 0)
+    reused += traffic.get("NOAA's rate", 0)
     wanted_for = max(_wanted_for(domain, configuration) for domain in domains)
     # Each run of the GFS flow renews the steps of the whole catch-up period.
     steps = min(configuration.schedule.catch_up_hours, 24) + 4
@@ -179,19 +175,9 @@ def prefect_gb(configuration: Configuration) -> float:
     return runs * configuration.retention.runs_days * _PREFECT_GB_A_RUN
 
 
-def calibrates(domain: Domain) -> bool:
-    """As `intervals_of` would tell, without the seconds that every poll would spend on importing the methods."""
-    return not domain.mosaic and any(
-        domain.recalibrate[name] != "never"
-        if name in domain.recalibrate
-        else algorithm_named(name).needs_calibration
-        for name in domain.algorithms
-    )
-
-
-def mrms_regions(domain: Domain) -> list[str]:
+def _mrms_regions(domain: Domain) -> list[str]:
     """Those that it is scored or calibrated against."""
-    is_used = "mrms" in domain.references or (calibrates(domain) and "mrms" in domain.calibrate_against)
+    is_used = "mrms" in domain.references or calibrates_against(domain, "mrms")
     return regions_for(*vars(area_of(domain)).values()) if is_used else []
 
 
@@ -205,7 +191,7 @@ def _wanted_for(domain: Domain, configuration: Configuration) -> timedelta:
     waits = [(MOST_LAGS + 1) * domain.cadence]
     if calibrates(domain):
         waits.append(configuration.matching.wait_minutes * _MINUTE + MOST_LAGS * domain.cadence + turn)
-    if "mrms" in domain.references and mrms_regions(domain):
+    if "mrms" in domain.references and _mrms_regions(domain):
         waits.append(_RESCORED_AFTER + turn)
     return max(waits)
 
@@ -228,7 +214,7 @@ def _mrms_gb_a_day(domains: list[Domain]) -> float:
     """A rate and a quality index for each scan, of the 720 that there are, and two totals an hour."""
     scans = dict[str, float]()
     for domain in domains:
-        for region in mrms_regions(domain):
+        for region in _mrms_regions(domain):
             scans[region] = max(scans.get(region, 0), min(_DAY / domain.cadence, 720))
     return sum(2 * (count + 24) * _MRMS_FILE_GB[region] for region, count in scans.items())
 

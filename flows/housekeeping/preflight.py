@@ -15,7 +15,7 @@ from db.products.disk import REMEDY, floor_problem, nearest_existing
 from db.settings.configuration import HIMAWARI, Domain, configuration_path
 from db.status.series import minute, unscanned_time
 from db.status.sources import GFS_SOURCE, goes_source, greatest_age
-from flows.domains import area_of, box_of, require_algorithms, require_reader, view_of_box
+from flows.domains import area_of, box_of, calibrates_against, require_algorithms, require_reader, view_of_box
 from flows.housekeeping import capacity
 from flows.housekeeping.watch import address_problems
 from flows.runtime.domain_run import scan_archive
@@ -144,10 +144,9 @@ def _domain_checks(name: str, domain: Domain) -> Iterator[Check]:
     def in_view() -> tuple[Outcome, str]:
         view = view_of_box(domain)
         assert view is not None
-        return (
-            "fail" if view.is_swapped or not view.share else "ok" if view.share == 1 else "warn",
-            view.sentence,
-        )
+        if view.is_swapped or not view.share:
+            return "fail", view.sentence
+        return "ok" if view.share == 1 else "warn", view.sentence
 
     def terrain(dem: Path) -> tuple[Outcome, str]:
         metres = Statistics.of(read_elevation(dem, area_of(domain))[0])
@@ -222,11 +221,10 @@ class _Sources:
             checks = [_guarded(title, partial(self._verdict, newest, _read_rain)) for *_, newest in feeds]
             failures = dict.fromkeys(check.message for check in checks if check.outcome == "fail")
             more = f"; and the newest of {len(checks) - 1} more products" if checks[1:] else ""
-            yield (
-                Check(title, "fail", "; ".join(failures))
-                if failures
-                else Check(title, "ok", checks[0].message + more)
-            )
+            if failures:
+                yield Check(title, "fail", "; ".join(failures))
+            else:
+                yield Check(title, "ok", checks[0].message + more)
         if self._is_reference("dpr") and (why_off := login_problem(self._settings)):
             yield Check("dpr", "skip", why_off)
         yield _guarded("retrieval", self._retrieve)
@@ -236,8 +234,7 @@ class _Sources:
 
     def _references_in_use(self) -> list[str]:
         """MRMS and NOAA's rate have feeds only where a domain has a use for them."""
-        calibrating = filter(capacity.calibrates, self._domains.values())
-        uses_mirs = any("mirs" in domain.calibrate_against for domain in calibrating)
+        uses_mirs = any(calibrates_against(domain, "mirs") for domain in self._domains.values())
         uses_dpr = self._is_reference("dpr") and login_problem(self._settings) is None
         return ["mrms", "noaa"] + ["mirs"] * uses_mirs + ["dpr"] * uses_dpr
 
@@ -253,9 +250,8 @@ class _Sources:
                 break
         else:
             raise _Unusable(f"the bucket holds no scan of the last {_spelled(span)}: {_IF_STOPPED}")
-        needed = {band for each in algorithms for band in (each.window_bands[0], *each.other_bands)} - {
-            VISIBLE_BAND
-        }
+        needed = {band for each in algorithms for band in (each.window_bands[0], *each.other_bands)}
+        needed.discard(VISIBLE_BAND)
         if domain.satellite == HIMAWARI:
             needed &= set(AHI.bands)
         files = [scan.files[0], *other_segments(scan.files[:1], [scan], ())]
@@ -298,11 +294,8 @@ class _Sources:
             return "fail", f"read {name}, but there is {since}: {_IF_STOPPED}"
         message = f"read {name}, {_spelled(age)} old: {found}"
         if newest.lacking_bands:
-            lacking = ", ".join(newest.lacking_bands)
-            return (
-                "warn",
-                f"{message}; but no recent scan has {lacking}: if this is a mirror, add those bands to it",
-            )
+            lacking = f"no recent scan has {', '.join(newest.lacking_bands)}"
+            return "warn", f"{message}; but {lacking}: if this is a mirror, add those bands to it"
         return "ok", message
 
     def _read_scan(self, name: str, paths: list[Path]) -> str:

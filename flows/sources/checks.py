@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from db.connection import catalogue
 from db.settings.configuration import Domain
 from db.status.sources import HOLDS_NO, greatest_age, record_feeds, record_switch, source_statuses
-from flows.domains import area_of, intervals_of
+from flows.domains import area_of, calibrates_against
 from flows.runtime.report import Report
 from flows.sources.archive import DAY, ListedFile
 from flows.sources.bucket import SourceError
@@ -125,5 +125,5 @@ def _radar_regions(domain: Domain, configuration: Configuration) -> list[str]:
 def _radar_products(domain: Domain) -> list[str]:
     if "mrms" in domain.references:
         return list(PRODUCTS)
-    is_matched = "mrms" in domain.calibrate_against and bool(intervals_of(domain))
+    is_matched = calibrates_against(domain, "mrms")
     return [product for product, period in PRODUCTS.items() if is_matched and not period]

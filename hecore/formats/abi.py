@@ -11,18 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecore.errors import FileError, InputError
+from hecore.formats import netcdf
 from hecore.formats.image import Image, place_name
-from hecore.formats.netcdf import (
-    attributes,
-    coordinate_values,
-    is_simulated,
-    open_netcdf,
-    read_image,
-    read_slab,
-    required,
-    scalar,
-    unpack,
-)
+from hecore.formats.netcdf import attributes, unpack
 from hecore.formats.signature import require_few_pixels
 from hecore.geometry.grids import TOLERANCE_PIXELS, Axis, FixedGrid, Grid, projection_from_cf
 from hecore.times import as_utc
@@ -48,10 +39,10 @@ def images_in(dataset: netCDF4.Dataset, path: Path) -> list[Image]:
     platform_id = str(described.get("platform_ID", ""))
     platform = f"GOES-{platform_id[1:]}" if re.fullmatch(r"G\d\d", platform_id) else "GOES"
     sector = _sector(described, grid)
-    simulated = is_simulated(dataset)
+    simulated = netcdf.is_simulated(dataset)
     images = []
     for name in variables:
-        band = int(name[-2:]) if name.startswith("CMI_") else int(scalar(dataset, "band_id"))
+        band = int(name[-2:]) if name.startswith("CMI_") else int(netcdf.scalar(dataset, "band_id"))
         is_emissive = band >= FIRST_EMISSIVE_BAND
         if is_emissive:
             require_few_pixels(*grid.shape)
@@ -60,9 +51,9 @@ def images_in(dataset: netCDF4.Dataset, path: Path) -> list[Image]:
             kind={"Rad": "abi-l1b", "CMI": "abi-l2-cmip"}.get(name, "abi-l2-mcmip"),
             band=f"C{band:02}",
             units="K" if is_emissive else str(attributes(dataset[name]).get("units", "1")),
-            start=_time(described, "time_coverage_start"),
-            end=_time(described, "time_coverage_end"),
-            created=_time(described, "date_created") if "date_created" in described else None,
+            start=stated_time(described, "time_coverage_start"),
+            end=stated_time(described, "time_coverage_end"),
+            created=stated_time(described, "date_created") if "date_created" in described else None,
             platform=platform,
             sector=sector,
             domain=f"{'simulated' if simulated else platform.lower().replace('-', '')}-{sector}",
@@ -81,14 +72,14 @@ def brightness_temperature_k(radiance: NDArray, fk1: float, fk2: float, bc1: flo
 
 
 def _read(path: Path, name: str, *, from_radiance: bool) -> tuple[NDArray, NDArray | None]:
-    with open_netcdf(path) as dataset:
+    with netcdf.open_netcdf(path) as dataset:
         variable = dataset[name]
-        raw = read_image(variable, "y", "x")
+        raw = netcdf.read_image(variable, "y", "x")
         if from_radiance:
             units = str(attributes(variable).get("units", "mW"))
             if not units.startswith("mW"):
                 raise InputError(f"its Rad is in {units!r}, not the mW that its Planck coefficients need")
-            planck = [scalar(dataset, coefficient) for coefficient in PLANCK_VARIABLES]
+            planck = [netcdf.scalar(dataset, coefficient) for coefficient in PLANCK_VARIABLES]
             values = unpack(
                 variable, raw, convert=lambda radiance: brightness_temperature_k(radiance, *planck)
             )
@@ -97,17 +88,17 @@ def _read(path: Path, name: str, *, from_radiance: bool) -> tuple[NDArray, NDArr
         dqf_name = f"DQF{name[3:]}"
         if dqf_name not in dataset.variables:
             return values, None
-        codes = read_image(dataset[dqf_name], "y", "x")
+        codes = netcdf.read_image(dataset[dqf_name], "y", "x")
     if codes.dtype.kind == "f":
         codes = np.nan_to_num(codes, nan=DQF_NO_VALUE)
     return values, codes.astype(np.int16).astype(np.uint8) if codes.itemsize > 1 else codes.view(np.uint8)
 
 
 def fixed_grid(dataset: netCDF4.Dataset) -> FixedGrid:
-    view = projection_from_cf(attributes(required(dataset, PROJECTION_VARIABLE)))
+    view = projection_from_cf(attributes(netcdf.required(dataset, PROJECTION_VARIABLE)))
     axes = []
     for name in ("y", "x"):
-        angles = coordinate_values(required(dataset, name))
+        angles = netcdf.coordinate_values(netcdf.required(dataset, name))
         if angles.size < 2 or angles.size != len(dataset.dimensions.get(name, angles)):
             raise InputError(f"its {name} coordinate is not a row of two or more values, one for each pixel")
         # Plotting recipes multiply the angles by the satellite's height, and keep "rad" as the units.
@@ -129,7 +120,7 @@ def _sector(described: dict[str, Any], grid: FixedGrid) -> str:
     return sector if is_whole else f"{sector}-{place_name(grid)}"
 
 
-def _time(described: dict[str, Any], name: str) -> datetime:
+def stated_time(described: dict[str, Any], name: str) -> datetime:
     if name not in described:
         raise InputError(f"lacks the attribute {name}")
     return as_utc(str(described[name]))
@@ -164,7 +155,7 @@ def read_reflectance(image: Image, grid: Grid) -> NDArray:
     if not nests_in(image, grid):
         raise FileError(image.path, "does not cover the infrared bands' pixels")
     name, codes_name = _VARIABLES[image.kind]
-    with open_netcdf(image.path) as dataset:
+    with netcdf.open_netcdf(image.path) as dataset:
         own, variable, codes = fixed_grid(dataset), dataset[name], dataset.variables.get(codes_name)
         rows, cols = _span(own.y, grid.y), _span(own.x, grid.x)
         assert rows is not None and cols is not None
@@ -173,7 +164,7 @@ def read_reflectance(image: Image, grid: Grid) -> NDArray:
         units = str(attributes(variable).get("units", "W"))
         if name == "Rad" and not units.startswith("W"):
             raise InputError(f"its Rad is in {units!r}, not the W that its kappa0 needs")
-        scale = scalar(dataset, "kappa0") if name == "Rad" else 1.0
+        scale = netcdf.scalar(dataset, "kappa0") if name == "Rad" else 1.0
         down, across = len(rows) // grid.y.size, len(cols) // grid.x.size
         means, at_once = np.empty(grid.shape, np.float32), _STRIP_ROWS // down
         for top in range(0, grid.y.size, at_once):
@@ -197,7 +188,7 @@ def _span(fine: Axis, coarse: Axis) -> range | None:
 
 
 def _raw(variable: netCDF4.Variable, part: dict[str, range]) -> NDArray:
-    raw = read_slab(variable, *(slice(part[dim].start, part[dim].stop) for dim in variable.dimensions))
+    raw = netcdf.read_slab(variable, *(slice(part[dim].start, part[dim].stop) for dim in variable.dimensions))
     return raw if variable.dimensions[0] == "y" else np.ascontiguousarray(raw.T)
 
 

@@ -29,8 +29,6 @@ from hecore.errors import FileError, InputError, OtherKindOfFile
 from hecore.formats.signature import Container
 from hecore.geometry.grids import Axis, LatLonGrid
 
-# The bytes of a GRIB file, which may be gzipped.
-
 # The largest grid at 32 bits a point. MRMS inflates to a megabyte or two.
 MAX_INFLATED_BYTES = 128 * 2**20
 
@@ -74,8 +72,6 @@ def signed(octets: bytes) -> int:
     value, sign = int.from_bytes(octets), 1 << (8 * len(octets) - 1)
     return sign - value if value & sign else value
 
-
-# One field of a GRIB2 file, and its values.
 
 INSTANT = 0  # the product template of a plain analysis or forecast
 MAX_POINTS = 30_000_000
@@ -196,8 +192,6 @@ class Field:
     def _damaged(self) -> FileError:
         return FileError(self.path, f"is damaged in the message at byte {self.offset}")
 
-
-# The fields of a GRIB2 file, from their headers.
 
 # A local-use section that holds this marks our simulated files.
 SIMULATED = b"simulated"

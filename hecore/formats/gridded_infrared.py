@@ -21,11 +21,8 @@ _WINDOW = re.compile(r"window|irwin|^C1[34]\b", re.IGNORECASE)
 _OTHER_BAND = re.compile(r"vapou?r|irwvp|ghz|microwave|^wv|^C(?!1[34])\d\d\b", re.IGNORECASE)
 _WAVELENGTH = re.compile(r"(\d+(?:\.\d+)?)\s?(?:um|µm|μm|micr)", re.IGNORECASE)
 _WINDOW_UM = (10.0, 11.6)
-_KELVIN_OFFSETS = dict.fromkeys(
-    ("k", "kelvin", "kelvins", "degk", "degreek", "degreesk"), 0.0
-) | dict.fromkeys(
-    ("c", "°c", "degc", "celsius", "degreec", "degreesc", "degreecelsius", "degreescelsius"), 273.15
-)
+_KELVIN = ("k", "kelvin", "kelvins", "degk", "degreek", "degreesk")
+_CELSIUS = ("c", "°c", "degc", "celsius", "degreec", "degreesc", "degreecelsius", "degreescelsius")
 
 
 def images_in(dataset: netCDF4.Dataset, path: Path) -> list[Image]:
@@ -130,9 +127,9 @@ def _is_window(label: str) -> bool | None:
 def _kelvin_offset(variable: netCDF4.Variable) -> float:
     units = str(attributes(variable).get("units", "K"))
     spelled = re.sub(r"[ _]", "", units.lower())
-    if spelled not in _KELVIN_OFFSETS:
+    if spelled not in _KELVIN + _CELSIUS:
         raise InputError(f"its {variable.name} is in {units!r}, neither kelvin nor Celsius")
-    return _KELVIN_OFFSETS[spelled]
+    return 273.15 if spelled in _CELSIUS else 0.0
 
 
 def times_of(dataset: netCDF4.Dataset, variable: netCDF4.Variable) -> list[tuple[datetime, dict[str, int]]]:

@@ -1,5 +1,6 @@
-"""NOAA's Multi-Radar Multi-Sensor mosaics (Zhang et al. 2016), known by NSSL's local GRIB2 codes."""
+"""NOAA's radar mosaics in GRIB2: Multi-Radar Multi-Sensor (Zhang et al. 2016), by NSSL's codes, and Stage IV."""
 
+from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -7,12 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from rasterio.transform import array_bounds
+from rasterio.warp import transform_bounds
 
 from hecore.errors import FileError, OtherKindOfFile
 from hecore.formats.cog import RATE_UNITS, TOTAL_UNITS
 from hecore.formats.grib import Field, list_fields
 from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.formats.signature import Container, container_of
+from hecore.geometry.box import Box
 from hecore.geometry.grids import Axis, LatLonGrid
 
 KIND = "mrms"
@@ -89,7 +93,7 @@ def _described(field: Field, product: Product) -> RainGrid:
         transform=grid.transform,
         shape=grid.shape,
         cell_km=grid.pixel_km,
-        read=partial(_read, field),
+        read=partial(_without_codes, field.read),
     )
 
 
@@ -107,8 +111,44 @@ def _round_step(axis: Axis) -> float:
     return step if abs(step - axis.step) * axis.size < 1e-4 else axis.step
 
 
-def _read(field: Field) -> NDArray[np.float32]:
-    values = field.read()
-    # −1 is missing and −3 no coverage, though the file declares neither.
+def _without_codes(read: Callable[[], NDArray[np.float32]]) -> NDArray[np.float32]:
+    values = read()
+    # In MRMS, −1 is missing and −3 no coverage, though the file declares neither.
     np.putmask(values, values < 0, np.nan)
     return values
+
+
+# NCEP's Stage IV totals (Lin and Mitchell 2005), on their polar stereographic grid.
+
+STAGE4_KIND = "stage4"
+# Forecasts have the same parameter. The process tells the river forecast centres' analysis from them.
+_NCEP, _RIVER_CENTRES_MOSAIC, _TOTAL_PRECIPITATION = 7, 182, (0, 1, 8)
+
+
+def stage4_rain_in(field: Field) -> RainGrid | None:
+    if (field.centre, field.process, field.parameter) != (_NCEP, _RIVER_CENTRES_MOSAIC, _TOTAL_PRECIPITATION):
+        return None
+    start = field.reference_time + (field.lead or timedelta(0))
+    if field.sum_end is None or field.sum_end <= start:
+        raise FileError(field.path, "is Stage IV, but does not say over what period its rain fell")
+    if field.grid is not None:
+        raise FileError(field.path, "is Stage IV, but no longer on its polar stereographic grid")
+    crs, transform, shape = field.projection()
+    return RainGrid(
+        path=field.path,
+        kind=STAGE4_KIND,
+        name=STAGE4_KIND,
+        standing=ReferenceClass.MEASUREMENT,
+        units=TOTAL_UNITS,
+        start=start,
+        end=field.sum_end,
+        box=Box.between(
+            *transform_bounds(crs, "EPSG:4326", *array_bounds(*shape, transform), densify_pts=200)
+        ),
+        simulated=field.simulated,
+        crs=crs,
+        transform=transform,
+        shape=shape,
+        cell_km=transform.a / 1000,
+        read=partial(_without_codes, field.read_projected),
+    )

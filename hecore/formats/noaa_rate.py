@@ -15,7 +15,6 @@ from hecore.formats.netcdf import attributes, is_simulated, open_netcdf, read_sl
 from hecore.formats.rain import RainGrid, ReferenceClass
 from hecore.formats.signature import MAX_SIDE, is_mm_per_hour, require_few, require_few_pixels
 from hecore.geometry.grids import Axis, Grid, LatLonGrid
-from hecore.times import as_utc
 
 NAME = "noaa"
 ABI_KIND, BLEND_KIND = "noaa-rrqpe", "noaa-blend"
@@ -46,16 +45,14 @@ def rain_in(dataset: netCDF4.Dataset, path: Path) -> RainGrid | None:
         raise InputError(f"its {_RAIN} is not an image on y and x")
     if grid.y.step > 0 or grid.x.step < 0:
         raise InputError(f"its {_RAIN} does not start in the north-west, as NOAA's own files do")
-    if lacking := [name for name in ("time_coverage_start", "time_coverage_end") if name not in described]:
-        raise InputError(f"lacks the attribute {lacking[0]}")
     return RainGrid(
         path=path,
         kind=ABI_KIND if is_abi else BLEND_KIND,
         name=NAME,
         standing=ReferenceClass.PEER,
         units=RATE_UNITS,
-        start=as_utc(str(described["time_coverage_start"])),
-        end=as_utc(str(described["time_coverage_end"])),
+        start=abi.stated_time(described, "time_coverage_start"),
+        end=abi.stated_time(described, "time_coverage_end"),
         box=grid.box,
         simulated=is_simulated(dataset),
         crs=grid.crs,

@@ -1,4 +1,4 @@
-"""Open any file of rain, by its contents. A new format is one module, and one name in a table here."""
+"""Open any file of rain, by its contents. A new format is one function, and its name in a table here."""
 
 from functools import partial
 from itertools import islice
@@ -9,18 +9,8 @@ from rasterio.transform import array_bounds
 from rasterio.warp import transform_bounds
 
 from hecore.errors import FileError, OtherKindOfFile
-from hecore.formats import gpm, imerg, mirs, mrms, noaa_rate, stage4
-from hecore.formats import gpm as gprof
-from hecore.formats.cog import (
-    RATE_UNITS,
-    TOTAL_UNITS,
-    Header,
-    contents_of,
-    kind_in_file,
-    open_raster,
-    read_header,
-    read_values,
-)
+from hecore.formats import cog, gpm, mirs, mrms, noaa_rate
+from hecore.formats.cog import RATE_UNITS, TOTAL_UNITS
 from hecore.formats.grib import list_fields
 from hecore.formats.netcdf import open_netcdf
 from hecore.formats.rain import RainGrid, RainSwath, ReferenceClass
@@ -28,21 +18,22 @@ from hecore.formats.signature import Container, container_of, listed
 from hecore.geometry.box import Box
 from hecore.geometry.grids import Axis, FixedGrid, LatLonGrid, projection_from_cf
 
-# Our own rates and totals, described as any other rain is.
-
 _KINDS = {RATE_UNITS: "rate", TOTAL_UNITS: "total"}
 
 
 def open_product(path: Path | str) -> RainGrid:
-    with open_raster(path) as file:
+    """One of our own rates or totals, described as any other rain is."""
+    with cog.open_raster(path) as file:
         tags, held = file.tags(), f"{file.count} {file.dtypes[0]} band(s) of {file.height} × {file.width}"
     if not {"units", "algorithm", "start_time"} <= tags.keys():
         raise OtherKindOfFile(path, f"is a TIFF, but no hydroest product; it holds {held}")
     if tags["units"] not in _KINDS:
         raise OtherKindOfFile(path, f"is a hydroest file in {tags['units']}, neither a rate nor a total")
-    if not (kind := kind_in_file(path, tags)).is_scored:
-        raise OtherKindOfFile(path, f"is a hydroest file, but no observed rain: {contents_of(kind, tags)}")
-    header = read_header(path)
+    if not (kind := cog.kind_in_file(path, tags)).is_scored:
+        raise OtherKindOfFile(
+            path, f"is a hydroest file, but no observed rain: {cog.contents_of(kind, tags)}"
+        )
+    header = cog.read_header(path)
     box, cell_km = _extent(header)
     return RainGrid(
         path=path,
@@ -58,11 +49,11 @@ def open_product(path: Path | str) -> RainGrid:
         transform=header.transform,
         shape=header.shape,
         cell_km=cell_km,
-        read=partial(read_values, path),
+        read=partial(cog.read_values, path),
     )
 
 
-def _extent(header: Header) -> tuple[Box, float]:
+def _extent(header: cog.Header) -> tuple[Box, float]:
     """The box, and the size of a cell in km."""
     crs, transform, (rows, cols) = pyproj.CRS(header.crs), header.transform, header.shape
 
@@ -82,8 +73,8 @@ def _extent(header: Header) -> tuple[Box, float]:
     return box, transform.a * crs.axis_info[0].unit_conversion_factor / 1000
 
 
-_GRIB_READERS = (mrms.rain_in, stage4.rain_in)
-_NETCDF_READERS = (gpm.dpr_rain_in, gprof.gprof_rain_in, imerg.rain_in, mirs.rain_in, noaa_rate.rain_in)
+_GRIB_READERS = (mrms.rain_in, mrms.stage4_rain_in)
+_NETCDF_READERS = (gpm.dpr_rain_in, gpm.gprof_rain_in, gpm.imerg_rain_in, mirs.rain_in, noaa_rate.rain_in)
 
 
 class NoRain(OtherKindOfFile):

@@ -1,4 +1,7 @@
-"""The images in a file of Himawari's AHI, Meteosat's SEVIRI or FCI, or GK-2A's AMI."""
+"""The images in a file of Himawari's AHI, Meteosat's SEVIRI or FCI, or GK-2A's AMI.
+
+Each file goes to a reader of satpy's checked, unpacked within a limit, and under the name that it expects.
+"""
 
 import logging
 import os
@@ -20,7 +23,6 @@ from numpy.typing import NDArray
 
 from hecore.errors import FileError, InputError
 from hecore.formats import satpy_names
-from hecore.formats import satpy_names as hsd
 from hecore.formats.image import Image, Segment, made_of
 from hecore.formats.netcdf import LIBRARY_LOCK, attributes, open_netcdf
 from hecore.formats.satpy_names import HSD, Named, companions_of, named
@@ -28,16 +30,64 @@ from hecore.formats.satpy_scene import KELVIN, domain_name, image_of, sector_of
 from hecore.formats.signature import SIMULATED, container_of, require_few
 from hecore.geometry.grids import TOLERANCE_PIXELS, Axis
 
-# Hand one file to a reader of satpy's: checked, unpacked within a limit, and under the name that it expects.
-
 INSTALL = "pip install 'hydro-estimator[satpy]'"
 # Ours. The widest infrared disk, FCI's, has 5568.
 MAX_SIDE_PIXELS = 6000
 _PACKAGES = {"pyPublicDecompWT": "pip install pyPublicDecompWT"}
+# Ours: more files than a job has. A flow lists its job's files once for each algorithm.
+_FILES_REMEMBERED = 1024
+_AHI_DISK_SLOT, _AHI_DISK_PERIOD = re.compile(r"HS_H\d\d_(\d{8}_\d{4})_B\d\d_FLDK"), timedelta(minutes=10)
 
 
 def has_satpy() -> bool:
     return find_spec("satpy") is not None
+
+
+def images_in(path: Path, known: Named) -> list[Image]:
+    """None for a file of the scan that holds no band of the table. A segment's image is the whole disk."""
+    container_of(path)  # refuses what is no file
+    if not known.bands:
+        return []
+    statuses = [file.stat() for file in (path, *companions_of(path, known)) if file.exists()]
+    stamps = tuple((each.st_ino, each.st_size, each.st_ctime_ns) for each in statuses)
+    return list(_images_in(path, known, stamps))
+
+
+@lru_cache(_FILES_REMEMBERED)
+def _images_in(path: Path, known: Named, stamps: object) -> list[Image]:
+    with loaded(path, known, known.bands, pixels=False) as arrays:
+        stored = [_in_its_slot(image_of(array, path, known.format.kind), known) for array in arrays]
+        images = [replace(image, read=partial(_read, path, known, image.band)).north_up() for image in stored]
+        return [_on_the_disk(image, known) if known.segment else image for image in images]
+
+
+def _read(path: Path, known: Named, band: str) -> tuple[NDArray, None]:
+    with loaded(path, known, [band], pixels=True) as (array,):
+        return np.array(array.values, np.float32), None
+
+
+def _in_its_slot(image: Image, known: Named) -> Image:
+    """Some of AHI's headers lack the slot. satpy then gives each segment its own time, which would part them."""
+    if found := _AHI_DISK_SLOT.match(known.name):
+        slot = datetime.strptime(found[1], "%Y%m%d_%H%M").replace(tzinfo=UTC)
+        if slot < image.start < slot + _AHI_DISK_PERIOD:
+            return replace(image, start=slot, end=slot + _AHI_DISK_PERIOD)
+    return image
+
+
+def _on_the_disk(part: Image, known: Named) -> Image:
+    """Each of these disks is square, and its first row lies as far north as its first column lies west."""
+    x = Axis(round(part.grid.x.first, 9), round(part.grid.x.step, 13), part.grid.x.size)
+    disk = replace(part.grid, y=Axis(-x.first, -x.step, x.size), x=x)
+    rows = disk.y.index_of(part.grid.y.centres)
+    top = round(float(rows[0]))
+    is_in_step = np.abs(rows - top - np.arange(rows.size)).max() < TOLERANCE_PIXELS
+    if sector_of(disk) != "fulldisk" or not is_in_step or not 0 <= top <= x.size - rows.size:
+        raise InputError("is named as a segment, but its lines are not those of a full disk")
+    sector = "rapid" if known.is_rapid else "fulldisk"
+    domain = domain_name(part.platform, sector, simulated=part.simulated)
+    segment = Segment((part.path, *companions_of(part.path, known)), range(top, top + rows.size), part.read)
+    return made_of(replace(part, grid=disk, sector=sector, domain=domain), [segment])
 
 
 @contextmanager
@@ -94,16 +144,13 @@ def _stage(path: Path, known: Named, folder: Path, *, pixels: bool) -> bool:
 
 
 def _stage_hsd(path: Path, known: Named, staged: Path, *, pixels: bool) -> bool:
-    head = satpy_names.first_bytes(path, hsd.HEADER_BYTES)
-    header = hsd.header_of(path, head)
+    head = satpy_names.first_bytes(path, satpy_names.HEADER_BYTES)
+    header = satpy_names.header_of(path, head)
     # satpy takes the band, and the segment's place on the Earth, from the name.
     if (f"C{header.band:02}", header.segment) != (known.bands[0], known.segment or 1):
         raise FileError(path, f"holds segment {header.segment} of band {header.band}, unlike its name")
-    if header.size_bytes > satpy_names.MAX_INFLATED_BYTES:
-        raise FileError(
-            path,
-            f"declares {header.size_bytes:,} bytes, over the limit of {satpy_names.MAX_INFLATED_BYTES:,}",
-        )
+    if header.size_bytes > (most := satpy_names.MAX_INFLATED_BYTES):
+        raise FileError(path, f"declares {header.size_bytes:,} bytes, over the limit of {most:,}")
     if pixels or not satpy_names.is_compressed(path):
         _place(path, staged)
     else:  # inflating is most of the cost, and a listing needs only the header
@@ -190,55 +237,3 @@ def _blaming(path: Path) -> Iterator[None]:
         raise FileError(path, f"is truncated or damaged ({type(error).__name__}: {error!s:.200})") from error
     finally:
         logger.setLevel(level)
-
-
-# Ours: more files than a job has. A flow lists its job's files once for each algorithm.
-_FILES_REMEMBERED = 1024
-_AHI_DISK_SLOT, _AHI_DISK_PERIOD = re.compile(r"HS_H\d\d_(\d{8}_\d{4})_B\d\d_FLDK"), timedelta(minutes=10)
-
-
-def images_in(path: Path, known: Named) -> list[Image]:
-    """None for a file of the scan that holds no band of the table. A segment's image is the whole disk."""
-    container_of(path)  # refuses what is no file
-    if not known.bands:
-        return []
-    statuses = [file.stat() for file in (path, *companions_of(path, known)) if file.exists()]
-    stamps = tuple((each.st_ino, each.st_size, each.st_ctime_ns) for each in statuses)
-    return list(_images_in(path, known, stamps))
-
-
-@lru_cache(_FILES_REMEMBERED)
-def _images_in(path: Path, known: Named, stamps: object) -> list[Image]:
-    with loaded(path, known, known.bands, pixels=False) as arrays:
-        stored = [_in_its_slot(image_of(array, path, known.format.kind), known) for array in arrays]
-        images = [replace(image, read=partial(_read, path, known, image.band)).north_up() for image in stored]
-        return [_on_the_disk(image, known) if known.segment else image for image in images]
-
-
-def _read(path: Path, known: Named, band: str) -> tuple[NDArray, None]:
-    with loaded(path, known, [band], pixels=True) as (array,):
-        return np.array(array.values, np.float32), None
-
-
-def _in_its_slot(image: Image, known: Named) -> Image:
-    """Some of AHI's headers lack the slot. satpy then gives each segment its own time, which would part them."""
-    if found := _AHI_DISK_SLOT.match(known.name):
-        slot = datetime.strptime(found[1], "%Y%m%d_%H%M").replace(tzinfo=UTC)
-        if slot < image.start < slot + _AHI_DISK_PERIOD:
-            return replace(image, start=slot, end=slot + _AHI_DISK_PERIOD)
-    return image
-
-
-def _on_the_disk(part: Image, known: Named) -> Image:
-    """Each of these disks is square, and its first row lies as far north as its first column lies west."""
-    x = Axis(round(part.grid.x.first, 9), round(part.grid.x.step, 13), part.grid.x.size)
-    disk = replace(part.grid, y=Axis(-x.first, -x.step, x.size), x=x)
-    rows = disk.y.index_of(part.grid.y.centres)
-    top = round(float(rows[0]))
-    is_in_step = np.abs(rows - top - np.arange(rows.size)).max() < TOLERANCE_PIXELS
-    if sector_of(disk) != "fulldisk" or not is_in_step or not 0 <= top <= x.size - rows.size:
-        raise InputError("is named as a segment, but its lines are not those of a full disk")
-    sector = "rapid" if known.is_rapid else "fulldisk"
-    domain = domain_name(part.platform, sector, simulated=part.simulated)
-    segment = Segment((part.path, *companions_of(part.path, known)), range(top, top + rows.size), part.read)
-    return made_of(replace(part, grid=disk, sector=sector, domain=domain), [segment])

@@ -145,11 +145,8 @@ def named(name: str) -> Named | None:
     for each in FORMATS:
         if found := re.search(rf"({each.pattern})(?:\.bz2)?$", name, re.ASCII):
             parts, bands = found.groupdict(), each.imager.bands
-            held = [
-                ours
-                for ours in bands
-                if parts.get("band", bands[ours].name).upper() == bands[ours].name.upper()
-            ]
+            wanted = parts.get("band", "").upper()
+            held = [ours for ours, band in bands.items() if wanted in ("", band.name.upper())]
             if "-TRAIL-" in name:  # FCI's last file holds no pixels
                 held = []
             segment = int(parts["segment"]) if parts.get("segment") else None

@@ -8,8 +8,6 @@ from pathlib import Path
 from hecore.errors import FileError, InputError
 from hecore.files import is_utf8
 
-# Tell a file's container from its first bytes, and a simulated file by its mark.
-
 # The global attribute by which our simulated files say so.
 SIMULATED = "simulated"
 
@@ -66,18 +64,15 @@ def require_few_pixels(rows: int, cols: int, most: int = MAX_PIXELS) -> None:
         raise InputError(f"its {rows} × {cols} pixels are over the limit of {most:,}")
 
 
-# Say what a file holds, when that is not what was wanted.
-
 _MOST_NAMED = 12
 
 
 def listed(names: Iterable[str]) -> str:
+    """What a file holds, when that is not what was wanted."""
     held = list(names)
     more = f" and {len(held) - _MOST_NAMED} more" if len(held) > _MOST_NAMED else ""
     return ", ".join(held[:_MOST_NAMED]) + more or "nothing"
 
-
-# The spellings of mm/h.
 
 _RATE = re.compile(r"(?i)mm[ ._]?(/ ?|per[ _])?(h|hr|hour)(\^?-1|\*\*-1|⁻¹)?")
 

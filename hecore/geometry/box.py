@@ -1,4 +1,4 @@
-"""A box of longitude and latitude."""
+"""A box of longitude and latitude, and a place as a user spells it."""
 
 import math
 from dataclasses import dataclass
@@ -91,3 +91,14 @@ class Box:
             f"{longitude(self.west)} to {longitude(self.east)}, "
             f"{latitude(self.south)} to {latitude(self.north)}"
         )
+
+
+def parse_place(given: str | tuple[float, float], example: str) -> tuple[float, float]:
+    """From `LAT,LON`. The `ValueError` reads on from the flag and its value."""
+    try:
+        lat, lon = map(float, given.replace("−", "-").split(",") if isinstance(given, str) else given)
+    except ValueError:
+        raise ValueError(f"is not two numbers LAT,LON, such as {example}") from None
+    if not (abs(lat) <= 90 and -180 <= lon <= 360):
+        raise ValueError("is not on Earth; the order is LAT,LON")
+    return lat, lon

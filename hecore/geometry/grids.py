@@ -12,13 +12,13 @@ from hecore.geometry import navigation
 from hecore.geometry.box import KM_PER_DEGREE, Box
 from hecore.geometry.navigation import Projection
 
-# Evenly spaced pixel centres.
-
 TOLERANCE_PIXELS = 0.2
 
 
 @dataclass(frozen=True)
 class Axis:
+    """Evenly spaced pixel centres."""
+
     first: float
     step: float
     size: int

@@ -1,1 +1,1 @@
-"""A simulated storm (`storm`, `true_rain`), written in the real formats. `demo_files` is the demo's input."""
+"""A simulated storm and its rain (`storm`), written in the real formats. `demo_files` is the demo's input."""

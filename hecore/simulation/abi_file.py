@@ -1,5 +1,7 @@
 """Write an image as NOAA writes ABI L1b radiances."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -85,7 +87,7 @@ def write_abi(
     start = as_utc(start)
     end = start + timedelta(seconds=SECTORS[sector].duration_s)
     created = end + timedelta(seconds=4) if created is None else as_utc(created)
-    stamps = f"s{_stamp(start)}_e{_stamp(end)}_c{_stamp(created)}"
+    stamps = name_stamps("%Y%j%H%M%S", start, end, created)
     path = Path(folder) / f"OR_ABI-L1b-Rad{sector}-M{mode}C{band:02}_G{satellite}_{stamps}.nc"
     described = {
         "Conventions": "CF-1.7",
@@ -100,12 +102,8 @@ def write_abi(
         "time_coverage_start": _iso_to_tenths(start),
         "time_coverage_end": _iso_to_tenths(end),
         "date_created": _iso_to_tenths(created),
-    } | ({SIMULATED: "true"} if simulated else {})
-
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-    with written_whole(path) as (draft,), writing(path), LIBRARY_LOCK, netCDF4.Dataset(draft, "w") as dataset:
-        dataset.setncatts(described)
+    }
+    with new_netcdf(path, described, simulated=simulated) as dataset:
         _add_grid(dataset, grid)
         _add_images(dataset, counts, codes, BANDS[band], SECTORS[sector])
         _add_band(dataset, band)
@@ -124,7 +122,7 @@ def _counts(kelvin: NDArray, band: Band) -> NDArray:
 def _add_grid(dataset: netCDF4.Dataset, grid: FixedGrid) -> None:
     for name, axis in (("y", grid.y), ("x", grid.x)):
         dataset.createDimension(name, axis.size)
-        _add(
+        put_raw(
             dataset.createVariable(name, "i2", (name,)),
             np.arange(axis.size),
             scale_factor=np.float32(axis.step),
@@ -143,8 +141,10 @@ def _add_grid(dataset: netCDF4.Dataset, grid: FixedGrid) -> None:
         ("subpoint_lon", view.longitude_deg - 0.2, "degrees_east"),
         ("height", view.height_m / 1000, "km"),
     ):
-        _add(dataset.createVariable(f"nominal_satellite_{name}", "f4", fill_value=-999), value, units=units)
-    _add(dataset.createVariable("yaw_flip_flag", "i1"), 0)
+        put_raw(
+            dataset.createVariable(f"nominal_satellite_{name}", "f4", fill_value=-999), value, units=units
+        )
+    put_raw(dataset.createVariable("yaw_flip_flag", "i1"), 0)
 
 
 def _add_images(
@@ -152,18 +152,10 @@ def _add_images(
 ) -> None:
     def add_image(name: str, values: NDArray, fill: int, **described: Any) -> None:
         chunks = [min(size, sector.chunk_pixels) for size in values.shape]
-        variable = dataset.createVariable(
-            name,
-            values.dtype,
-            ("y", "x"),
-            "zlib",
-            complevel=1,
-            shuffle=False,
-            chunksizes=chunks,
-            fill_value=fill,
-        )
+        packing: dict[str, Any] = {"complevel": 1, "shuffle": False, "chunksizes": chunks}
+        variable = dataset.createVariable(name, values.dtype, ("y", "x"), "zlib", fill_value=fill, **packing)
         placed = {"coordinates": "band_id band_wavelength t y x", "grid_mapping": PROJECTION_VARIABLE}
-        _add(variable, values, _Unsigned="true", **described, **placed)
+        put_raw(variable, values, _Unsigned="true", **described, **placed)
 
     add_image(
         "Rad",
@@ -193,28 +185,39 @@ def _add_images(
 
 def _add_band(dataset: netCDF4.Dataset, band: int) -> None:
     dataset.createDimension("band", 1)
-    _add(dataset.createVariable("band_id", "i1", ("band",)), band, units="1")
-    _add(dataset.createVariable("band_wavelength", "f4", ("band",)), BANDS[band].wavelength_um, units="um")
+    put_raw(dataset.createVariable("band_id", "i1", ("band",)), band, units="1")
+    put_raw(dataset.createVariable("band_wavelength", "f4", ("band",)), BANDS[band].wavelength_um, units="um")
     for name, value in zip(PLANCK_VARIABLES, BANDS[band].planck, strict=True):
-        _add(dataset.createVariable(name, "f4", fill_value=-999), value)
+        put_raw(dataset.createVariable(name, "f4", fill_value=-999), value)
 
 
 def _add_times(dataset: netCDF4.Dataset, start: datetime, end: datetime) -> None:
     bounds_s = [(time - _J2000).total_seconds() for time in (start, end)]
     dataset.createDimension("number_of_time_bounds", 2)
     units = f"seconds since {_J2000:%Y-%m-%d %H:%M:%S}"
-    _add(dataset.createVariable("t", "f8"), np.mean(bounds_s), units=units, axis="T", bounds="time_bounds")
-    _add(dataset.createVariable("time_bounds", "f8", ("number_of_time_bounds",)), bounds_s)
+    put_raw(dataset.createVariable("t", "f8"), np.mean(bounds_s), units=units, axis="T", bounds="time_bounds")
+    put_raw(dataset.createVariable("time_bounds", "f8", ("number_of_time_bounds",)), bounds_s)
 
 
-def _add(variable: netCDF4.Variable, raw: ArrayLike, **described: Any) -> None:
+@contextmanager
+def new_netcdf(path: Path, described: dict[str, Any], *, simulated: bool) -> Iterator[netCDF4.Dataset]:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with written_whole(path) as (draft,), writing(path), LIBRARY_LOCK, netCDF4.Dataset(draft, "w") as dataset:
+        dataset.setncatts(described | ({SIMULATED: "true"} if simulated else {}))
+        yield dataset
+
+
+def put_raw(variable: netCDF4.Variable, raw: ArrayLike, **described: Any) -> None:
     variable.set_auto_maskandscale(False)
     variable.setncatts(described)
     variable[...] = raw
 
 
-def _stamp(time: datetime) -> str:
-    return f"{time:%Y%j%H%M%S}{time.microsecond // 100_000}"
+def name_stamps(spelling: str, start: datetime, end: datetime, created: datetime) -> str:
+    """The three times in NOAA's file names, to tenths of a second."""
+    times = {"s": start, "e": end, "c": created}
+    return "_".join(f"{mark}{time:{spelling}}{time.microsecond // 100_000}" for mark, time in times.items())
 
 
 def _iso_to_tenths(time: datetime) -> str:

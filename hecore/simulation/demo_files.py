@@ -12,9 +12,8 @@ from hecore.geometry.grids import Axis, FixedGrid, LatLonGrid
 from hecore.simulation import swath_files
 from hecore.simulation.abi_file import sector_around, write_abi
 from hecore.simulation.grib_files import idealised_fields, write_gfs, write_mrms
-from hecore.simulation.storm import bands_from_window, storm_kelvin
+from hecore.simulation.storm import bands_from_window, storm_kelvin, true_rain_mm_h
 from hecore.simulation.swath_files import DPR_SCAN_INTERVAL, swath_over, write_dpr
-from hecore.simulation.true_rain import true_rain_mm_h
 from hecore.times import HOUR
 
 FIRST_SCAN = datetime(2025, 9, 15, 18, 0, 21, 400_000, tzinfo=UTC)
@@ -72,11 +71,8 @@ def _write_radar(folder: Path | str) -> list[Path]:
     # Every other cell, for speed: the rain has no finer detail.
     lat, lon = _RADAR_GRID.places(*(np.arange(0, size, 2) for size in _RADAR_GRID.shape))
     seen = _in_radar_range(lat, lon)
-    start, in_scan, in_hour = (
-        FIRST_SCAN.replace(second=0, microsecond=0),
-        CADENCE // _RADAR_STEP,
-        HOUR // _RADAR_STEP,
-    )
+    start = FIRST_SCAN.replace(second=0, microsecond=0)
+    in_scan, in_hour = CADENCE // _RADAR_STEP, HOUR // _RADAR_STEP
     times = [start + step * _RADAR_STEP for step in range((SCANS - 1) * in_scan + 1)]
     rates = np.array([true_rain_mm_h(lat[seen], lon[seen], (time - FIRST_SCAN) / HOUR) for time in times])
 

@@ -21,9 +21,8 @@ from hecore.geometry.grids import Axis, LatLonGrid
 from hecore.simulation import storm
 from hecore.times import as_utc
 
-# Write GRIB2 messages: a latitude-longitude grid, an instant, simple packing.
-
 _NCEP, _GFS_FORECAST, _MISSING = 7, 96, 255
+_ABOVE_SEA, _PNG_PACKING = 102, 41
 
 
 def grib_message(
@@ -36,43 +35,31 @@ def grib_message(
     *,
     simulated: bool = True,
 ) -> bytes:
-    """`level` is a type and a value. The rows run as the grid's do, northward or southward."""
+    """An instant, simply packed. `level` is a type and a value. The rows run as the grid's do."""
     discipline, category, number = parameter
     when = (cycle.year, cycle.month, cycle.day, cycle.hour, 0, 0)
-    forecast = (
-        category,
-        number,
-        2,
-        0,
-        _GFS_FORECAST,
-        0,
-        0,
-        1,
-        step_hours,
-        level[0],
-        0,
-        level[1],
-        _MISSING,
-        0,
-        0,
-    )
+    product = (category, number, 2, 0, _GFS_FORECAST, 0, 0, 1, step_hours)
+    surfaces = (level[0], 0, level[1], _MISSING, 0, 0)
     low, span = np.float32(values.min()), float(values.max() - values.min())
     power = math.ceil(math.log2(span / 65_000)) if span else 0
     counts = np.round((values - low) / 2.0**power).clip(0).astype(">u2")
     sections = {
         1: struct.pack(">HHBBBH5BBB", _NCEP, 0, 2, 1, 1, *when, 0, 1),
-        **({2: SIMULATED} if simulated else {}),
-        3: grid_section(grid),
-        4: struct.pack(">HH5BHBBIBBIBBI", 0, 0, *forecast),
+        4: struct.pack(">HH5BHBBIBBIBBI", 0, 0, *product, *surfaces),
         5: struct.pack(">IHfHHBB", values.size, 0, low, _signed(power, 16), 0, 16, 0),
-        6: bytes([_MISSING]),
         7: counts.tobytes(),
     }
-    body = b"".join(struct.pack(">IB", 5 + len(content), n) + content for n, content in sections.items())
+    return _message(discipline, grid, sections, simulated)
+
+
+def _message(discipline: int, grid: LatLonGrid, own: dict[int, bytes], simulated: bool) -> bytes:
+    """Adds the grid, our mark and the lack of a bitmap to the `own` sections."""
+    sections = own | {3: _grid_section(grid), 6: bytes([_MISSING])} | ({2: SIMULATED} if simulated else {})
+    body = b"".join(struct.pack(">IB", 5 + len(part), n) + part for n, part in sorted(sections.items()))
     return b"GRIB" + struct.pack(">HBBQ", 0, discipline, 2, 20 + len(body)) + body + b"7777"
 
 
-def grid_section(grid: LatLonGrid) -> bytes:
+def _grid_section(grid: LatLonGrid) -> bytes:
     rows, cols = grid.shape
     first_lat, last_lat = (_signed(round(lat * 1e6), 32) for lat in grid.y.centres[[0, -1]])
     first_lon, last_lon = (round(lon % 360 * 1e6) for lon in grid.x.centres[[0, -1]])
@@ -152,11 +139,6 @@ def _level(quantity: Quantity) -> tuple[int, int]:
     return gfs.GROUND if quantity.level == "surface" else gfs.COLUMN, 0
 
 
-# Write rain as MRMS does: one gzipped GRIB2 message, packed as a PNG, with NSSL's local codes.
-
-_MISSING_CODE, _ABOVE_SEA, _PNG_PACKING = 255, 102, 41
-
-
 def write_mrms(
     folder: Path | str,
     values: NDArray,
@@ -166,8 +148,9 @@ def write_mrms(
     domain: str = "CARIB",
     simulated: bool = True,
 ) -> Path:
-    """NaN is written as no coverage, and −1 stays. The `time` of a total is its end.
+    """One gzipped message, packed as a PNG, with NSSL's local codes.
 
+    NaN is written as no coverage, and −1 stays. The `time` of a total is its end.
     NOAA's names do not tell domains apart, so the file goes in the bucket's folders, under its `domain`.
     """
     time = as_utc(time)
@@ -179,18 +162,14 @@ def write_mrms(
     if grid.y.step > 0:
         grid, counts = LatLonGrid(grid.y.reversed(), grid.x), counts[::-1]
     Image.fromarray(counts).save(png := io.BytesIO(), "PNG", compress_level=3)
-    instant = (category, number, 8, 0, 97, 0, 0, 0, 0, _ABOVE_SEA, 0, 0, _MISSING_CODE, 1, 0)
+    instant = (category, number, 8, 0, 97, 0, 0, 0, 0, _ABOVE_SEA, 0, 0, _MISSING, 1, 0)
     sections = {
-        1: struct.pack(">HHBBBH5BBB", mrms.CENTRE, 0, _MISSING_CODE, 1, 3, *time.timetuple()[:6], 2, 7),
-        **({2: SIMULATED} if simulated else {}),
-        3: grid_section(grid),
+        1: struct.pack(">HHBBBH5BBB", mrms.CENTRE, 0, _MISSING, 1, 3, *time.timetuple()[:6], 2, 7),
         4: struct.pack(">HH5BHBBIBBIBBI", 0, 0, *instant),
         5: struct.pack(">IHfHHBB", counts.size, _PNG_PACKING, lowest, 0, decimals, 16, 0),
-        6: bytes([_MISSING_CODE]),
         7: png.getvalue(),
     }
-    body = b"".join(struct.pack(">IB", 5 + len(content), n) + content for n, content in sections.items())
-    message = b"GRIB" + struct.pack(">HBBQ", 0, discipline, 2, 20 + len(body)) + body + b"7777"
+    message = _message(discipline, grid, sections, simulated)
     day = Path(folder) / domain / f"{product}_00.00" / f"{time:%Y%m%d}"
     day.mkdir(parents=True, exist_ok=True)
     path = day / f"MRMS_{product}_00.00_{time:%Y%m%d-%H%M%S}.grib2.gz"

@@ -1,9 +1,9 @@
-"""A hurricane as ABI's infrared bands see it. It is drawn to look right, and obeys no physics.
+"""A hurricane as ABI's infrared bands see it, and the rain under it. It is drawn to look right, and obeys no physics.
 
-Each part is a depth of cloud, from 0 for the sea to 1 for the tropopause; the deepest is seen.
+Each part of the image is a depth of cloud, from 0 for the sea to 1 for the tropopause; the deepest is seen.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ SEA_K, TROPOPAUSE_K = 298.0, 196.0
 
 _EYE_KM = 15.0
 _TEXTURE_SIZE = 512
+# The arguments of `_noise`. Rain has a seed that the cloud does not use.
+_CLOUD_NOISE, _RAIN_NOISE = (15, (1.2, 3, 7, 14), 1.55), (1998, (1.5, 3, 7), 1)
 
 
 class _Cell(NamedTuple):
@@ -30,7 +32,7 @@ class _Cell(NamedTuple):
     peak_hour: float
 
 
-CELLS = (
+_CELLS = (
     _Cell(-345, 190, 44, 1.6),
     _Cell(-385, -170, 34, 0.2),
     _Cell(130, 130, 36, 1.0),
@@ -38,16 +40,14 @@ CELLS = (
     _Cell(-190, -370, 30, 2.1),
     _Cell(330, 360, 32, 0.4),
 )
-_CELL_LIFE_HOURS, CELL_RETURN_HOURS = 1.1, 6.0
+_CELL_LIFE_HOURS, _CELL_RETURN_HOURS = 1.1, 6.0
 
 
 def storm_kelvin(lat: ArrayLike, lon: ArrayLike, hours: float) -> NDArray:
     """Brightness temperature at these places, `hours` into the storm's track. NaN places stay NaN."""
     lat_deg, lon_deg = np.broadcast_arrays(np.asarray(lat, float), np.asarray(lon, float))
     on_earth = np.isfinite(lat_deg + lon_deg)
-    east_deg = (lon_deg[on_earth] - START_LON + 180) % 360 - 180
-    east_km = east_deg * KM_PER_DEGREE * np.cos(np.radians(START_LAT)) - EAST_KMH * hours
-    north_km = (lat_deg[on_earth] - START_LAT) * KM_PER_DEGREE - NORTH_KMH * hours
+    east_km, north_km = _from_the_eye(lat_deg[on_earth], lon_deg[on_earth], hours)
     parts = (_vortex, _thunderstorms, _trade_cumulus)
     depth = np.maximum.reduce([part(east_km, north_km, hours) for part in parts])
     kelvin = np.full(lat_deg.shape, np.nan, np.float32)
@@ -55,11 +55,23 @@ def storm_kelvin(lat: ArrayLike, lon: ArrayLike, hours: float) -> NDArray:
     return kelvin
 
 
-def _vortex(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
+def _from_the_eye(lat_deg: NDArray, lon_deg: NDArray, hours: float | NDArray) -> tuple[NDArray, NDArray]:
+    """Kilometres east and north."""
+    east_deg = (lon_deg - START_LON + 180) % 360 - 180
+    east_km = east_deg * KM_PER_DEGREE * np.cos(np.radians(START_LAT)) - EAST_KMH * hours
+    return east_km, (lat_deg - START_LAT) * KM_PER_DEGREE - NORTH_KMH * hours
+
+
+def _spiral(east_km: NDArray, north_km: NDArray, hours: float | NDArray) -> tuple[NDArray, ...]:
+    """Cloud and rain share it, so that the rain lies under the bands."""
     radius_km, bearing = np.hypot(east_km, north_km), np.arctan2(north_km, east_km)
     # Anticlockwise, and fastest at the core. The shear is bounded, or it would comb the texture into rings.
     turned = bearing - 0.12 * hours - 1.2 * np.tanh(hours / 3) * np.exp(-radius_km / 150)
-    wound = np.log1p(radius_km / 40)
+    return radius_km, bearing, turned, np.log1p(radius_km / 40)
+
+
+def _vortex(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
+    radius_km, bearing, turned, wound = _spiral(east_km, north_km, hours)
     along = turned + 0.7 * wound
     x_km, y_km = radius_km * np.cos(along), radius_km * np.sin(along)
     lumps, towers = _texture(x_km, y_km, 5.0), _texture(x_km + 300, y_km + 40 * np.tanh(hours / 8), 1.7)
@@ -82,8 +94,8 @@ def _vortex(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
 def _thunderstorms(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray:
     towers = _texture(east_km - 700, north_km, 1.5)
     depth = np.zeros_like(east_km)
-    for cell in CELLS:
-        age = (hours - cell.peak_hour + CELL_RETURN_HOURS / 2) % CELL_RETURN_HOURS - CELL_RETURN_HOURS / 2
+    for cell in _CELLS:
+        age = (hours - cell.peak_hour + _CELL_RETURN_HOURS / 2) % _CELL_RETURN_HOURS - _CELL_RETURN_HOURS / 2
         vigour = np.exp(-((age / _CELL_LIFE_HOURS) ** 2))
         # The anvil goes on spreading as the top warms.
         anvil_km = cell.radius_km * (1 + 0.5 * np.tanh(age))
@@ -98,18 +110,76 @@ def _trade_cumulus(east_km: NDArray, north_km: NDArray, hours: float) -> NDArray
     return 0.015 + 0.005 * puffs + 0.14 * special.expit(3 * (puffs - 1.1))
 
 
-def _texture(x_km: NDArray, y_km: NDArray, grain_km: float) -> NDArray:
-    return ndimage.map_coordinates(_noise(), [y_km / grain_km, x_km / grain_km], order=1, mode="grid-wrap")
-
-
 @cache
-def _noise() -> NDArray:
+def _noise(seed: int, sizes: tuple[float, ...], power: float) -> NDArray:
     """A tile of unit variance that repeats without a seam, with detail at several sizes."""
     # RandomState, because NumPy promises never to change its stream.
-    white = np.random.RandomState(15).standard_normal((_TEXTURE_SIZE, _TEXTURE_SIZE))
-    octaves = [size**1.55 * ndimage.gaussian_filter(white, size, mode="wrap") for size in (1.2, 3, 7, 14)]
+    white = np.random.RandomState(seed).standard_normal((_TEXTURE_SIZE, _TEXTURE_SIZE))
+    octaves = [size**power * ndimage.gaussian_filter(white, size, mode="wrap") for size in sizes]
     noise = np.sum(octaves, axis=0)
     return (noise - noise.mean()) / noise.std()
+
+
+def _texture(x_km: NDArray, y_km: NDArray, grain_km: float, noise: tuple = _CLOUD_NOISE) -> NDArray:
+    at = [y_km / grain_km, x_km / grain_km]
+    return ndimage.map_coordinates(_noise(*noise), at, order=1, mode="grid-wrap")
+
+
+# The rain. All its constants are ours, chosen to look like a radar's view.
+#
+# It shares the storm's plan with the imagery, but is never computed from a temperature. So, as in nature,
+# cold cirrus is dry, a cell rains hardest before its top is coldest, and warm showers go unseen.
+
+_rain_texture = partial(_texture, noise=_RAIN_NOISE)
+_FAINTEST_MM_H = 0.2
+_RAIN_LEAD_HOURS, _RAIN_LIFE_HOURS = 0.3, 0.7
+
+
+def true_rain_mm_h(lat_deg: NDArray, lon_deg: NDArray, hours: float | NDArray) -> NDArray:
+    """The rate at the ground, `hours` into the storm's track."""
+    east_km, north_km = _from_the_eye(lat_deg, lon_deg, hours)
+    rate = sum(part(east_km, north_km, hours) for part in (_vortex_rain, _cell_rain, _warm_showers))
+    return np.where(rate < _FAINTEST_MM_H, 0, rate).astype(np.float32)
+
+
+def _vortex_rain(east_km: NDArray, north_km: NDArray, hours: float | NDArray) -> NDArray:
+    radius_km, bearing, turned, wound = _spiral(east_km, north_km, hours)
+    # Cells run along the bands faster than the bands turn.
+    along = turned + 0.9 * wound - 0.1 * hours
+    x_km, y_km = radius_km * np.cos(along), radius_km * np.sin(along)
+    patches, cells = _rain_texture(x_km, y_km, 6.0), _rain_texture(x_km + 400, y_km + 6 * hours, 1.6)
+
+    # The wall leans outward, so its rain falls inside the ring of coldest cloud.
+    wall = np.exp(-(((radius_km - 30 - 1.5 * patches) / 10) ** 2))
+    eyewall = 34 * wall * (1 + 0.55 * np.cos(bearing - 2.2)) * np.exp(0.3 * cells)
+    # Shear leaves the south-east of the overcast dry.
+    edge_km = 72 + 25 * np.cos(bearing - 2.2) + 12 * patches
+    shield = special.expit((radius_km - 24) / 2) * special.expit((edge_km - radius_km) / 6)
+    stratiform = 5 * shield * np.exp(0.4 * patches + 0.2 * cells)
+
+    arms = 0.5 + 0.5 * np.cos(2 * (turned + 3.0 * wound) + 0.2 * patches)
+    arms *= special.expit((420 - radius_km * (1 + 0.13 * np.cos(bearing - 3.6))) / 45)
+    reach = special.expit((radius_km - 65) / 8)
+    bands = 3 * special.expit(14 * (arms + 0.1 * patches - 0.75)) * np.exp(0.35 * cells)
+    towers = 30 * arms**6 * special.expit(3.5 * (cells - 0.8))
+    return eyewall + stratiform + reach * (bands + towers)
+
+
+def _cell_rain(east_km: NDArray, north_km: NDArray, hours: float | NDArray) -> NDArray:
+    ragged = np.exp(0.25 * _rain_texture(east_km, north_km - 300, 1.4))
+    rate, cycle = np.zeros_like(east_km), _CELL_RETURN_HOURS
+    for cell in _CELLS:
+        age = (hours - cell.peak_hour + _RAIN_LEAD_HOURS + cycle / 2) % cycle - cycle / 2
+        # A core far narrower than the anvil, and off its centre.
+        distance_km = np.hypot(east_km - cell.east_km - 0.2 * cell.radius_km, north_km - cell.north_km)
+        from_core = np.minimum(ragged * distance_km / (0.35 * cell.radius_km), 5)
+        rate += 45 * np.exp(-((age / _RAIN_LIFE_HOURS) ** 2) - from_core**2)
+    return rate
+
+
+def _warm_showers(east_km: NDArray, north_km: NDArray, hours: float | NDArray) -> NDArray:
+    clear_of_the_core = special.expit((np.hypot(east_km, north_km) - 170) / 15)
+    return 9 * clear_of_the_core * (_rain_texture(east_km + 8 * hours, north_km + 150, 1.3) - 2).clip(0)
 
 
 # ABI's other infrared bands, made from band 13.

@@ -10,14 +10,14 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike, NDArray
 
-from hecore.files import writing, written_whole
 from hecore.formats import gpm
 from hecore.formats.mirs import RAIN_VARIABLE
 from hecore.formats.netcdf import LIBRARY_LOCK
 from hecore.formats.signature import SIMULATED
+from hecore.simulation.abi_file import name_stamps, new_netcdf, put_raw
 from hecore.times import as_utc, iso
 
-# Write rain as a MiRS granule of ATMS, and lay out a pass for it.
+_EARTH = pyproj.Geod(ellps="WGS84")
 
 # ATMS (Weng et al. 2012), 824 km up.
 VIEWS, GRANULE_SCANS = 96, 12
@@ -29,19 +29,20 @@ _TIME_PARTS = {"year": 0, "month": 1, "dom": 2, "hour": 3, "minute": 4, "second"
 _SWATH = ("Scanline", "Field_of_view")
 
 
-def atms_swath_over(
-    lat: float, lon: float, scans: int = GRANULE_SCANS, heading_deg: float = -12
-) -> tuple[NDArray, NDArray]:
+def atms_swath_over(lat: float, lon: float, scans: int = GRANULE_SCANS) -> tuple[NDArray, NDArray]:
     """The latitudes and longitudes, scans by views, of a pass whose middle is at this place."""
-    earth = pyproj.Geod(ellps="WGS84")
     scan, view = np.indices((scans, VIEWS)) - np.array([[[scans - 1]], [[VIEWS - 1]]]) / 2
     from_nadir = np.radians(view * _VIEW_STEP_DEG)
-    across_m = earth.a * (np.arcsin((1 + _ALTITUDE_M / earth.a) * np.sin(from_nadir)) - from_nadir)
-    everywhere = np.ones(scan.shape)
-    track_lon, track_lat, back = earth.fwd(
-        lon * everywhere, lat * everywhere, heading_deg * everywhere, scan * _SCAN_STEP_M
-    )
-    lon_deg, lat_deg, _ = earth.fwd(track_lon, track_lat, back - 90, across_m)
+    across_m = _EARTH.a * (np.arcsin((1 + _ALTITUDE_M / _EARTH.a) * np.sin(from_nadir)) - from_nadir)
+    return _beside_track(lat, lon, scan * _SCAN_STEP_M, across_m, heading_deg=-12)
+
+
+def _beside_track(
+    lat: float, lon: float, along_m: NDArray, across_m: NDArray, heading_deg: float
+) -> tuple[NDArray, NDArray]:
+    ones = np.ones(along_m.shape)
+    track_lon, track_lat, back = _EARTH.fwd(lon * ones, lat * ones, heading_deg * ones, along_m)
+    lon_deg, lat_deg, _ = _EARTH.fwd(track_lon, track_lat, back - 90, across_m)
     return lat_deg, lon_deg
 
 
@@ -54,17 +55,16 @@ def write_mirs(
     *,
     satellite: str = "n21",
     qc: ArrayLike = 0,
-    scan_interval: timedelta = ATMS_SCAN_INTERVAL,
     aggregate: bool = False,
     created: datetime | None = None,
     simulated: bool = True,
 ) -> Path:
     """The arrays are scans by views, with NaN for what is missing. Rates are kept to 0.1 mm/h."""
-    times = [as_utc(start) + scan * scan_interval for scan in range(len(lat_deg))]
-    first, last = times[0], times[-1] + scan_interval
+    times = [as_utc(start) + scan * ATMS_SCAN_INTERVAL for scan in range(len(lat_deg))]
+    first, last = times[0], times[-1] + ATMS_SCAN_INTERVAL
     created = last + timedelta(minutes=20) if created is None else as_utc(created)
     product = "NPR-MIRS-IMG_33min_v11" if aggregate else "NPR-MIRS-IMG_v11r9"
-    path = Path(folder) / f"{product}_{satellite}_s{_stamp(first)}_e{_stamp(last)}_c{_stamp(created)}.nc"
+    path = Path(folder) / f"{product}_{satellite}_{name_stamps('%Y%m%d%H%M%S', first, last, created)}.nc"
     described = {
         "missing_value": np.int32(_MISSING),
         "project": "Microwave Integrated Retrieval System",
@@ -73,15 +73,12 @@ def write_mirs(
         "instrument_name": "ATMS",
         "time_coverage_start": f"{first:%Y-%m-%dT%H:%M:%SZ}",
         "time_coverage_end": f"{last:%Y-%m-%dT%H:%M:%SZ}",
-    } | ({SIMULATED: "true"} if simulated else {})
+    }
     counts = np.rint(np.broadcast_to(rate_mm_h, lat_deg.shape) / _SCALE_MM_H).clip(max=2**15 - 2)
     planes = np.zeros((*lat_deg.shape, 4))
     planes[..., 0] = qc
 
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-    with written_whole(path) as (draft,), writing(path), LIBRARY_LOCK, netCDF4.Dataset(draft, "w") as dataset:
-        dataset.setncatts(described)
+    with new_netcdf(path, described, simulated=simulated) as dataset:
         for name, size in zip((*_SWATH, "Qc_dim"), planes.shape, strict=True):
             dataset.createDimension(name, size)
         for name, position in _TIME_PARTS.items():
@@ -97,14 +94,7 @@ def write_mirs(
 def _add(dataset: netCDF4.Dataset, name: str, dtype: str, values: ArrayLike, **described: Any) -> None:
     """As in NOAA's files, no variable declares its fill or its units."""
     raw = np.nan_to_num(np.asarray(values, float), nan=_MISSING).astype(dtype)
-    variable = dataset.createVariable(name, dtype, (*_SWATH, "Qc_dim")[: raw.ndim])
-    variable.set_auto_maskandscale(False)
-    variable.setncatts(described)
-    variable[...] = raw
-
-
-def _stamp(time: datetime) -> str:
-    return f"{time:%Y%m%d%H%M%S}{time.microsecond // 100_000}"
+    put_raw(dataset.createVariable(name, dtype, (*_SWATH, "Qc_dim")[: raw.ndim]), raw, **described)
 
 
 # Write rain as a level 2A granule of GPM's radar, and lay out a pass for it.
@@ -115,16 +105,11 @@ _FILL = np.float32(-9999.9)
 _TIME_TYPES = ("i2", "i1", "i1", "i1", "i1", "i1", "i2")
 
 
-def swath_over(lat: float, lon: float, scans: int = 120, heading_deg: float = 25) -> tuple[NDArray, NDArray]:
+def swath_over(lat: float, lon: float, scans: int = 120) -> tuple[NDArray, NDArray]:
     """The latitudes and longitudes, scans by rays, of a pass whose middle is at this place."""
-    earth, spacing_m = pyproj.Geod(ellps="WGS84"), 1000 * gpm.FOOTPRINT_KM
+    spacing_m = 1000 * gpm.FOOTPRINT_KM
     along_m, across_m = (np.indices((scans, RAYS)) - [[[scans // 2]], [[RAYS // 2]]]) * spacing_m
-    everywhere = np.ones(along_m.shape)
-    track_lon, track_lat, back = earth.fwd(
-        lon * everywhere, lat * everywhere, heading_deg * everywhere, along_m
-    )
-    lon_deg, lat_deg, _ = earth.fwd(track_lon, track_lat, back - 90, across_m)
-    return lat_deg, lon_deg
+    return _beside_track(lat, lon, along_m, across_m, heading_deg=25)
 
 
 def write_dpr(
@@ -135,11 +120,10 @@ def write_dpr(
     start: datetime,
     *,
     version: str = "V07A",
-    scan_interval: timedelta = DPR_SCAN_INTERVAL,
     simulated: bool = True,
 ) -> Path:
     """The arrays are scans by rays, with NaN for what is missing. Before version 7 the swath is `NS`."""
-    times = [as_utc(start) + scan * scan_interval for scan in range(len(lat_deg))]
+    times = [as_utc(start) + scan * DPR_SCAN_INTERVAL for scan in range(len(lat_deg))]
     first, last = times[0], times[-1]
     name = f"2A.GPM.DPR.V9-20211125.{first:%Y%m%d-S%H%M%S}-E{last:%H%M%S}.000000.{version}"
     path = Path(folder) / f"{name}.{'nc' if version >= 'V08' else 'HDF5'}"

@@ -18,8 +18,6 @@ from portal.labels import latitude, longitude
 from portal.skill import names
 from portal.skill.names import Edges, around, region
 
-# A drawing with a frame and two linear axes. All text is escaped.
-
 # About a phone's width in pixels, so that text keeps its size there.
 WIDTH = 340
 Point = tuple[float, float]
@@ -34,6 +32,8 @@ _MARKERS = (
 
 
 class Drawing:
+    """A frame with two linear axes. All text is escaped."""
+
     def __init__(
         self, across: Point, up: Point, height: float, *, left: float = 36, bottom: float = 24
     ) -> None:
@@ -70,7 +70,9 @@ class Drawing:
     def marker(self, series: int, at: Point, tip: str, *, hollow: bool) -> None:
         """Each series has a shape as well as a colour."""
         kind = f"marker {series_class(series)}{' hollow' * hollow}"
-        self.add("path", kind, tip, d=f"M{self.x(at[0]):.1f},{self.y(at[1]):.1f}{marker_shape(series)}")
+        self.add(
+            "path", kind, tip, d=f"M{self.x(at[0]):.1f},{self.y(at[1]):.1f}{_MARKERS[series % len(_MARKERS)]}"
+        )
 
     def axes(self, across: Ticks, up: Ticks, *, grid: bool = True) -> None:
         for value, label in across:
@@ -101,13 +103,9 @@ def series_class(series: int) -> str:
     return f"series-{series % len(_MARKERS)}"
 
 
-def marker_shape(series: int) -> str:
-    return _MARKERS[series % len(_MARKERS)]
-
-
 def key(series: int, label: str) -> dict[str, str]:
     """An entry of a legend."""
-    return {"kind": series_class(series), "shape": marker_shape(series), "label": label}
+    return {"kind": series_class(series), "shape": _MARKERS[series % len(_MARKERS)], "label": label}
 
 
 def round_ticks(low: float, high: float) -> list[float]:

@@ -14,7 +14,6 @@ from hecore.validation.scores import HEADLINE_THRESHOLD, SUFFIXES, THRESHOLDS
 from portal.http.parameters import BoundedTime, Hours, Name, just_after
 from portal.http.refusals import WrongParameter, cause_of, refuse_unknown
 from portal.skill import names
-from portal.skill.names import touched_by
 from portal.skill.trust import RECENT
 
 LONGEST_PERIOD = timedelta(days=1100)
@@ -52,7 +51,7 @@ class Filters(BaseModel):
                 raise WrongParameter("end", "must be after start")
             if filters.end - filters.start > LONGEST_PERIOD:
                 raise WrongParameter("end", f"must be within {LONGEST_PERIOD.days:,} days of start")
-        filters.bbox = filters.bbox and touched_by(filters.bbox)
+        filters.bbox = filters.bbox and names.touched_by(filters.bbox)
         return filters
 
     @property
@@ -118,28 +117,16 @@ def preference(series: ScoredSeries) -> tuple:
 
 def selects(filters: Filters, choice: Choice | None, everything: list[ScoredSeries]) -> list[dict[str, Any]]:
     """A list that was left on its first option stays there, so that changing another leads to data again."""
+    algorithms = {each.algorithm: names.algorithm_title(each.algorithm) for each in everything}
+    periods = {hours: names.quantity(hours) for hours in sorted({each.period_hours for each in everything})}
+    references = {each.reference: names.reference_title(each.reference, each.standing) for each in everything}
+    thresholds = {each: f"{each:g} {choice.units if choice else ''}" for each in THRESHOLDS}
     options: dict[str, tuple[str, str, dict]] = {
         "domain": ("Domain", "", {each.domain: each.domain for each in everything}),
-        "algorithm": (
-            "Algorithm",
-            "",
-            {each.algorithm: names.algorithm_title(each.algorithm) for each in everything},
-        ),
-        "period_hours": (
-            "Rate or total",
-            "",
-            {hours: names.quantity(hours) for hours in sorted({each.period_hours for each in everything})},
-        ),
-        "reference": (
-            "Reference",
-            "Best available",
-            {each.reference: names.reference_title(each.reference, each.standing) for each in everything},
-        ),
-        "threshold": (
-            "Rain means at least",
-            "",
-            {each: f"{each:g} {choice.units if choice else ''}" for each in THRESHOLDS},
-        ),
+        "algorithm": ("Algorithm", "", algorithms),
+        "period_hours": ("Rate or total", "", periods),
+        "reference": ("Reference", "Best available", references),
+        "threshold": ("Rain means at least", "", thresholds),
         "simulated": ("Data", "Real, if any", {False: "Real", True: "Simulated"}),
     }
     lists = []

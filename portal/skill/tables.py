@@ -10,13 +10,8 @@ from django.http import HttpResponse
 from sqlalchemy import Engine
 
 from db.scores import Grouping, Scores, Selection, joint_counts, pool
-from hecore.validation.scores import (
-    JOINT_EDGES,
-    REQUIRED_ACCURACY_MM_H,
-    REQUIRED_PRECISION_MM_H,
-    SUFFIXES,
-    THRESHOLDS,
-)
+from hecore.validation import scores
+from hecore.validation.scores import JOINT_EDGES, SUFFIXES, THRESHOLDS
 from portal.http.csv_files import csv_attachment
 from portal.skill import names
 from portal.skill.filters import Choice
@@ -26,17 +21,10 @@ STEPS = {"hour": timedelta(hours=1), "day": timedelta(days=1)}
 _HOURLY_UP_TO = timedelta(days=3)
 CONTINUOUS = ("n", "bias", "volume_ratio", "mae", "rmse", "correlation")
 CATEGORICAL = ("hits", "misses", "false_alarms", "pod", "far", "csi", "hss")
-REQUIREMENT = (
-    "n_10",
-    "accuracy_10",
-    "precision_10",
-    "meets_spec",
-    "accuracy_10_direct",
-    "precision_10_direct",
-)
 # Percentiles are slow to pool, so the boxes have only those of the verdict, and the steps of time have none.
 BY_BOX = ("n_10", "accuracy_10", "precision_10", "meets_spec")
-REQUIRED = {"accuracy_10": REQUIRED_ACCURACY_MM_H, "precision_10": REQUIRED_PRECISION_MM_H}
+REQUIREMENT = (*BY_BOX, "accuracy_10_direct", "precision_10_direct")
+REQUIRED = {"accuracy_10": scores.REQUIRED_ACCURACY_MM_H, "precision_10": scores.REQUIRED_PRECISION_MM_H}
 # NOAA's results for its own algorithm. docs/validation.md gives their sources.
 PUBLISHED = [
     dict(zip(("product", "reference", "measured_on", "accuracy_10", "precision_10"), row, strict=True))
@@ -106,18 +94,8 @@ def _grouped(engine: Engine, choice: Choice, by: Grouping, more: tuple[str, ...]
 # The validation page's tables as CSV. Every row of ours names its series, so that files can be joined.
 
 _REGION = ("region_west", "region_south", "region_east", "region_north")
-_SERIES = (
-    "domain",
-    "algorithm",
-    "reference",
-    "standing",
-    "period_hours",
-    "simulated",
-    "start",
-    "end",
-    *_REGION,
-    "units",
-)
+_KEYS = ("domain", "algorithm", "reference", "standing", "period_hours", "simulated")
+_SERIES = (*_KEYS, "start", "end", *_REGION, "units")
 _EVENTS = ("threshold", *CATEGORICAL, "small_sample")
 _SCORES = (*CONTINUOUS, *_EVENTS)
 _CLASSES = ("estimate_from", "estimate_below", "reference_from", "reference_below")

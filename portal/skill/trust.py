@@ -9,7 +9,6 @@ from sqlalchemy import Engine
 
 from db.scores import Scores, Selection, headline_scores, is_simulated
 from portal.skill import names
-from portal.skill.names import region
 
 RECENT = timedelta(days=30)
 # Ours. With fewer pairs in which the reference has rain, a score is mostly chance.
@@ -78,12 +77,12 @@ def read_trust(engine: Engine, selection: Selection, *, inches: bool) -> Trust:
 
 def in_words(scores: Scores, wet: str, suffix: str = "") -> str:
     """What the detection, the false alarm ratio and the volume ratio say. The reference must have rain."""
-    where = (
-        "Where the measured rain was"
-        if scores["standing"] == names.MEASUREMENT
-        else "Where that estimate had"
-    )
-    where = "Where the made-up rain was" if scores["simulated"] else where
+    if scores["simulated"]:
+        where = "Where the made-up rain was"
+    elif scores["standing"] == names.MEASUREMENT:
+        where = "Where the measured rain was"
+    else:
+        where = "Where that estimate had"
     caught = f"{where} {wet} or more, the map showed it {_percent(scores['pod' + suffix])} of the time."
     if (far := scores["far" + suffix]) is None:
         alarms = "It never showed that much."
@@ -124,7 +123,7 @@ def _sample(scores: Scores) -> str:
     return (
         f"From {names.counted(scores['n'], 'comparison')} ({wet_pairs(scores):,} with rain) on "
         f"{names.counted(scores['maps'], 'map')}, {names.period(scores['first'], scores['last'])}, "
-        f"within {region(scores['boxes'])}."
+        f"within {names.region(scores['boxes'])}."
     )
 
 

@@ -5,14 +5,8 @@ import pytest
 
 from db.settings.configuration import Domain
 from db.settings.installation import Settings
-from flows.domains import intervals_of, view_of_box, view_warnings
-from flows.housekeeping.capacity import (
-    cache_gb,
-    calibrates,
-    capacity_warnings,
-    traffic_gb_a_day,
-    written_gb_a_day,
-)
+from flows.domains import calibrates, intervals_of, view_of_box, view_warnings
+from flows.housekeeping.capacity import cache_gb, capacity_warnings, traffic_gb_a_day, written_gb_a_day
 from flows.runtime.domain_run import DomainRun
 from flows.sources.nwp import download_cache
 from flows.sources.settings import Configuration, load_configuration

@@ -8,24 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hecore.errors import FileError, OtherKindOfFile
-from hecore.formats.gauges import amounts as agencies
-from hecore.formats.gauges.amounts import (
-    MISSING,
-    amounts_mm,
-    is_number,
-    is_rate,
-    units_in_title,
-    units_within,
-)
-from hecore.formats.gauges.clocks import (
-    TIME_ROLES,
-    is_date,
-    start_and_end,
-    stated_periods_s,
-    stated_stamp,
-    stated_zone,
-    time_columns,
-)
+from hecore.formats.gauges import amounts, clocks
 from hecore.formats.gauges.options import GaugeOptions, length_in_heading_s
 from hecore.formats.gauges.positions import has_positions, listed_places, positions_deg
 from hecore.formats.gauges.table import RAIN, Role, Table, columns, read_table, words
@@ -56,12 +39,12 @@ class Reports:
 
 
 def header_score(cells: list[str], below: list[list[str]]) -> int:
-    timed = bool(columns(cells, *TIME_ROLES))
+    timed = bool(columns(cells, *clocks.TIME_ROLES))
     rainy = bool(columns(cells, Role.RAIN, Role.VALUE))
-    if not (timed or rainy) or any(is_date(cell) and not cell.isdigit() for cell in cells[:30]):
+    if not (timed or rainy) or any(clocks.is_date(cell) and not cell.isdigit() for cell in cells[:30]):
         return 0
     in_parts = all(columns(cells, role) for role in (Role.YEAR, Role.MONTH, Role.DAY))
-    dated = in_parts or any(is_date(cell) for row in below for cell in row[:200])
+    dated = in_parts or any(clocks.is_date(cell) for row in below for cell in row[:200])
     # A spreadsheet's count of days is refused later, by name.
     dated = dated or any(
         re.fullmatch(r"[34]\d{4}([.,]\d+)?", row[n])
@@ -70,7 +53,7 @@ def header_score(cells: list[str], below: list[list[str]]) -> int:
     )
     # Named in full, it is a gauge table even if its dates are bad or it has no rows, and is told so.
     named = timed and bool(columns(cells, Role.RAIN)) and all(len(cell.split()) < 5 for cell in cells)
-    named = named and all(len(row) == len(cells) and any(map(is_number, row)) for row in below[:2])
+    named = named and all(len(row) == len(cells) and any(map(amounts.is_number, row)) for row in below[:2])
     named = named and bool(below or columns(cells, Role.STATION, Role.LAT))
     widths = [len(row) for row in below]
     if not (dated or named) or (widths and max(widths) < 2):
@@ -82,35 +65,35 @@ def header_score(cells: list[str], below: list[list[str]]) -> int:
 
 def read_reports(path: Path, options: GaugeOptions) -> Reports:
     table = _with_units_row(read_table(path, header_score, _WANTED))
-    agency = agencies.recognised(table, options)
+    agency = amounts.recognised(table, options)
     table = agency.table if agency else _rain_rows(table)
     rain, names = ([agency.rain], None) if agency else _rain_columns(table, options)
     if not len(table.lines):
         raise FileError(path, "has a header, but no rows of rain")
     heading = table.header[rain[0]]
-    if is_rate(heading) and options.amounts != "increments":
+    if amounts.is_rate(heading) and options.amounts != "increments":
         cause = "if each is the amount that fell in its period, give --amounts increments"
         raise FileError(path, f"has rates in {heading!r}, not amounts: {cause}")
-    amounts = amounts_mm(table, rain, options, agency.units if agency else None)
-    start, end = start_and_end(table, options)
+    rain_mm = amounts.amounts_mm(table, rain, options, agency.units if agency else None)
+    start, end = clocks.start_and_end(table, options)
     rows = pd.DataFrame({"line": table.lines, "lat_deg": np.nan, "lon_deg": np.nan})
     for name, clock in (("start", start), ("end", end)):
         rows[f"{name}_s"] = clock.local_s if clock else np.nan
         rows[f"{name}_zone"] = clock.zone if clock else ""
-    periods_s = stated_periods_s(table)
+    periods_s = clocks.stated_periods_s(table)
     in_heading_s = None if names else length_in_heading_s(words(heading))
     rows["period_s"] = (in_heading_s or np.nan) if periods_s is None else periods_s
     if periods_s is not None and np.isnan(periods_s).all() and not (options.period or (start and end)):
         raise FileError(path, "has a column of periods without units: write them as 1h, or give --period")
     if names:
-        each = (rows.assign(station=name, amount_mm=amounts[:, n]) for n, name in enumerate(names))
+        each = (rows.assign(station=name, amount_mm=rain_mm[:, n]) for n, name in enumerate(names))
         rows = pd.concat(each, ignore_index=True)
     else:
         if has_positions(table.header):
             rows["lat_deg"], rows["lon_deg"] = positions_deg(table)
-        rows = rows.assign(station=_stations(table, rows), amount_mm=amounts[:, 0])
+        rows = rows.assign(station=_stations(table, rows), amount_mm=rain_mm[:, 0])
     dates_only = not any(clock and clock.has_time for clock in (start, end))
-    lone = not (columns(table.header, Role.START, Role.END) or stated_stamp(table, options))
+    lone = not (columns(table.header, Role.START, Role.END) or clocks.stated_stamp(table, options))
     midnights = bool(lone and end and not (end.local_s % DAY_S).any() and not any(end.zone))
     kind = agency.kind if agency else "gauge-table"
     simulated = any(words(line).startswith("simulated") for line in table.title)
@@ -121,7 +104,7 @@ def read_reports(path: Path, options: GaugeOptions) -> Reports:
         heading,
         dates_only,
         midnights,
-        stated_zone(table, end, start),
+        clocks.stated_zone(table, end, start),
         table.notes,
         simulated,
     )
@@ -131,10 +114,12 @@ def _with_units_row(table: Table) -> Table:
     """Loggers write units, and sometimes more, in rows of their own under the header."""
     header, skipped = table.header, 0
     for row in table.cells[:3]:
-        if any(is_number(cell) or re.search(r"\d[-/.:]\d+[-/.:]\d", cell) for cell in row):
+        if any(amounts.is_number(cell) or re.search(r"\d[-/.:]\d+[-/.:]\d", cell) for cell in row):
             break
         header = [
-            f"{name} ({cell})" if units_within(cell) or (n in columns(header, Role.TIME) and cell) else name
+            f"{name} ({cell})"
+            if amounts.units_within(cell) or (n in columns(header, Role.TIME) and cell)
+            else name
             for n, (name, cell) in enumerate(zip(header, row, strict=True))
         ]
         skipped += 1
@@ -174,10 +159,10 @@ def _rain_columns(table: Table, options: GaugeOptions) -> tuple[list[int], list[
     if not rain:
         hint = "name its rain with --column, or give --stations if each column is a station"
         raise OtherKindOfFile(table.path, f"is a table with no column of rain ({_listed(header)}): {hint}")
-    rain = [n for n in rain if not is_rate(header[n])] or rain
+    rain = [n for n in rain if not amounts.is_rate(header[n])] or rain
     # The same amounts in both units.
     if len({re.sub(_AROUND_AN_ID, "", header[n]).lower() for n in rain}) == 1 and len(rain) == 2:
-        by_units = {units_within(header[n]): n for n in rain}
+        by_units = {amounts.units_within(header[n]): n for n in rain}
         if set(by_units) == {"mm", "in"}:
             rain = [by_units[options.units or "mm"]]
     if len(rain) > 1:
@@ -192,7 +177,7 @@ def _station_columns(table: Table, rain: list[int], options: GaugeOptions) -> di
     labels = [n for n in columns(header, Role.STATION, Role.NAME) if not _holds_amounts(table, n, options)]
     if labels or has_positions(header) or not len(table.lines):
         return {}
-    taken = time_columns(table) + columns(header, Role.ZONE, Role.UNITS, Role.PERIOD)
+    taken = clocks.time_columns(table) + columns(header, Role.ZONE, Role.UNITS, Role.PERIOD)
     free = [n for n in range(len(header)) if n not in taken and header[n]]
     names = {n: re.sub(_AROUND_AN_ID, "", header[n]).strip(" _-") or header[n] for n in free}
     unknown = columns(header, Role.UNKNOWN)
@@ -206,7 +191,9 @@ def _station_columns(table: Table, rain: list[int], options: GaugeOptions) -> di
                 if n in listed or (n in unknown and _numeric(table, n))
             }
     plain = [n for n in free if n in unknown or (re.search(r"\d", names[n]) and n not in rain)]
-    said = options.units or units_in_title(table) or all(units_within(header[n]) for n in plain)
+    said = (
+        options.units or amounts.units_in_title(table) or all(amounts.units_within(header[n]) for n in plain)
+    )
     if said and not rain and len(plain) == len(free) and all(_numeric(table, n) for n in free):
         return names
     return {}
@@ -221,7 +208,7 @@ def _holds_amounts(table: Table, column: int, options: GaugeOptions) -> bool:
 
 def _numeric(table: Table, column: int) -> bool:
     cells = table.cells[:50, column]
-    return any(map(is_number, cells)) or all(map(MISSING.fullmatch, cells))
+    return any(map(amounts.is_number, cells)) or all(map(amounts.MISSING.fullmatch, cells))
 
 
 def _stations(table: Table, rows: pd.DataFrame) -> pd.Series:
@@ -232,7 +219,7 @@ def _stations(table: Table, rows: pd.DataFrame) -> pd.Series:
     if len(labels) == 1 and not has_positions(table.header) and _counts_rows(table, labels[0]):
         labels = []
     if not labels and not has_positions(table.header):
-        texts = [n for n in columns(table.header, Role.UNKNOWN) if n not in time_columns(table)]
+        texts = [n for n in columns(table.header, Role.UNKNOWN) if n not in clocks.time_columns(table)]
         labels = [n for n in texts if table.header[n] and not _numeric(table, n)][:1]
     place = rows.lat_deg.astype(str) + "," + rows.lon_deg.astype(str)
     if not labels or (

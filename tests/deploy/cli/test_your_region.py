@@ -7,8 +7,7 @@ import numpy as np
 
 import hecore
 from hecore.simulation.abi_file import write_abi
-from hecore.simulation.storm import storm_kelvin
-from hecore.simulation.true_rain import true_rain_mm_h
+from hecore.simulation.storm import storm_kelvin, true_rain_mm_h
 from tests.command_line import assert_refused
 from tests.radar_files import LAT, LON, dbz, gauge_csv, radar_netcdf
 from tests.storm_files import GRID

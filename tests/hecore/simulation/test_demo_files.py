@@ -8,8 +8,7 @@ from hecore.formats.gfs import gfs_steps
 from hecore.formats.imagery import list_images
 from hecore.formats.rain_files import open_rain
 from hecore.simulation.demo_files import write_demo
-from hecore.simulation.storm import storm_kelvin
-from hecore.simulation.true_rain import true_rain_mm_h
+from hecore.simulation.storm import storm_kelvin, true_rain_mm_h
 
 
 @pytest.fixture(scope="module")
