@@ -5,10 +5,9 @@ from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
 from hecore.parallel import in_strips
-from hecore.retrieval.adjustments import orography as smoothing
 from hecore.retrieval.adjustments.orography import orography
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
-from hecore.retrieval.adjustments.warm_tops import lowered_tops
+from hecore.retrieval.adjustments.warm_tops import lowered_tops, smoothing_reach_km
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.observation import Observation
 from hecore.retrieval.parameters import MM_PER_INCH
@@ -31,9 +30,8 @@ def estimate(observation: Observation, parameters: AutoEstimatorParameters) -> N
     adjustments = parameters.adjustments
     humidity = "rh_deep" if "rh_deep" in observation.scene.variables else "rh"
     lowered = lowered_tops(observation, adjustments)
-    needs_growth = observation.applies(
-        "growth", obstacle="no previous scan" if observation.previous_k is None else None
-    )
+    lack = "no previous scan" if observation.previous_k is None else None
+    needs_growth = observation.applies("growth", obstacle=lack)
     lifted = orography(observation, adjustments)
     moistens = observation.applies("rh", needs=(humidity,))
     rate_mm_h = np.empty(observation.window_k.shape, np.float32)
@@ -52,10 +50,6 @@ def estimate(observation: Observation, parameters: AutoEstimatorParameters) -> N
 
     in_strips(fill, len(rate_mm_h))
     return rate_mm_h
-
-
-def reach_km(parameters: AutoEstimatorParameters) -> float:
-    return smoothing.reach_km(parameters.adjustments.warm_top_smoothing_km)
 
 
 def curve_mm_h(tb_k: NDArray, parameters: AutoEstimatorParameters) -> NDArray:
@@ -78,6 +72,6 @@ ALGORITHM = Algorithm(
     version=1,
     defaults=AutoEstimatorParameters(),
     estimate=estimate,
-    reach_km=reach_km,
+    reach_km=lambda parameters: smoothing_reach_km(parameters.adjustments),
     uses_previous=True,
 )

@@ -107,14 +107,8 @@ def matched_to_one(
     if len(names) < 2:
         return rate_mm_h, []
     raining = np.bincount(code[rate_mm_h >= RAINING_MM_H], minlength=len(names))
-    standard = max(
-        range(len(names)),
-        key=lambda at: (
-            _PREFERRED in names[at].upper() and raining[at] >= LEAST_RAINING,
-            raining[at],
-            names[at],
-        ),
-    )
+    is_preferred = [_PREFERRED in name.upper() for name in names] & (raining >= LEAST_RAINING)
+    standard = max(range(len(names)), key=lambda at: (is_preferred[at], raining[at], names[at]))
     matched, rows = rate_mm_h.copy(), []
     for at in sorted(range(len(names)), key=names.__getitem__):
         own = code == at

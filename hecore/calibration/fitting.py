@@ -35,12 +35,6 @@ class Split(NamedTuple):
     words: str
 
 
-class Judgement(NamedTuple):
-    held_out: HeldOut | None
-    better: bool
-    verdict: str
-
-
 def calibrate_sample(
     method: str,
     sample: pd.DataFrame,
@@ -57,13 +51,15 @@ def calibrate_sample(
     described = fitted_on(sample, files)
     fit = chosen.fit(sample, start)
     try:
-        judgement = _judged(chosen, sample, start, in_use)
+        held_out, better, verdict = _judged(chosen, sample, start, in_use)
     except NothingToHoldOut as cause:
-        judgement = Judgement(None, False, f"it has no held-out skill: {cause}")
+        held_out, better, verdict = None, False, f"it has no held-out skill: {cause}"
     return Calibration(
         algorithm=method,
         fitted_on=described,
-        **judgement._asdict(),
+        held_out=held_out,
+        better=better,
+        verdict=verdict,
         parameters=fit.parameters,
         findings=fit.diagnostics,
     )
@@ -96,7 +92,8 @@ def require_rain(sample: pd.DataFrame) -> None:
 
 def _judged(
     method: Method, sample: pd.DataFrame, start: AlgorithmParameters, in_use: Calibration | None
-) -> Judgement:
+) -> tuple[HeldOut, bool, str]:
+    """The held-out skill, whether the fit is better than its rival, and the verdict."""
     split = _split(sample, in_use.fitted_on.last_time if in_use else None, method.usual_interval)
     try:
         trial = method.fit(sample[split.fitting].reset_index(drop=True), start).parameters
@@ -107,14 +104,22 @@ def _judged(
     rated = np.isfinite(ours_mm_h)
     if not has_rain_to_judge_by(reference_mm_h[rated]):
         raise NothingToHoldOut(f"a fit without {split.words} gives rates for too little of the rain there")
-    rival, rival_name = _rival(method, in_use)
+    algorithm = algorithm_named(method.name)
+    rival, rival_name = None if algorithm.needs_calibration else algorithm.defaults, "the default calibration"
+    if in_use is not None:
+        rival, rival_name = in_use.parameters, "the calibration in use"
     theirs, lacking = None, "no calibration is in use"
     if rival is not None:
         theirs_mm_h, lacking = method.predict(held, rival), f"{rival_name} gives next to no rates there"
         if has_rain_to_judge_by(reference_mm_h[shared := rated & np.isfinite(theirs_mm_h)]):
             rated, theirs = shared, skill_of(theirs_mm_h[shared], reference_mm_h[shared])
     ours = skill_of(ours_mm_h[rated], reference_mm_h[rated])
-    better, reason = _alone(ours, lacking) if theirs is None else _compared(ours, theirs, rival_name)
+    if theirs is not None:
+        better, reason = _compared(ours, theirs, rival_name)
+    elif (hss := ours.hss or 0.0) > 0:
+        better, reason = True, f"it has skill (HSS {hss:.2f}), and {lacking}"
+    else:
+        better, reason = False, f"it has no skill (HSS {hss:.2f})"
     if better and (objection := _against_replacing_defaults(method, sample, held[rated], ours, in_use)):
         better, reason = False, f"{reason}, but {objection}"
     held_out = HeldOut(
@@ -124,7 +129,7 @@ def _judged(
         in_use=theirs,
         in_use_id=in_use.id if in_use else None,
     )
-    return Judgement(held_out, better, f"on {split.words}, held out, {reason}")
+    return held_out, better, f"on {split.words}, held out, {reason}"
 
 
 def _against_replacing_defaults(
@@ -136,9 +141,8 @@ def _against_replacing_defaults(
     if (heavy := int((sample["reference"] >= _HEAVY_MM_H).sum())) < _LEAST_HEAVY:
         return f"it would cap heavy rain: it saw {heavy} of the {_LEAST_HEAVY} matches of {_HEAVY_MM_H:g} mm/h it needs"
     if in_use is not None and np.isfinite(defaults_mm_h := method.predict(held, algorithm.defaults)).all():
-        better, reason = _compared(
-            ours, skill_of(defaults_mm_h, held["reference"].to_numpy()), "the defaults"
-        )
+        theirs = skill_of(defaults_mm_h, held["reference"].to_numpy())
+        better, reason = _compared(ours, theirs, "the defaults")
         return None if better else reason
     return None
 
@@ -152,20 +156,6 @@ def _split(sample: pd.DataFrame, fitted_until: datetime | None, interval: timede
         with suppress(NothingToHoldOut):
             return split_by_time(sample, recent.to_pydatetime())
     return split_by_time(sample, fitted_until)
-
-
-def _rival(method: Method, in_use: Calibration | None) -> tuple[AlgorithmParameters | None, str]:
-    if in_use is not None:
-        return in_use.parameters, "the calibration in use"
-    algorithm = algorithm_named(method.name)
-    return None if algorithm.needs_calibration else algorithm.defaults, "the default calibration"
-
-
-def _alone(ours: Skill, lacking: str) -> tuple[bool, str]:
-    hss = ours.hss or 0.0
-    if hss > 0:
-        return True, f"it has skill (HSS {hss:.2f}), and {lacking}"
-    return False, f"it has no skill (HSS {hss:.2f})"
 
 
 def _compared(ours: Skill, theirs: Skill, rival_name: str) -> tuple[bool, str]:
@@ -205,10 +195,8 @@ def split_by_time(sample: pd.DataFrame, fitted_until: datetime | None = None) ->
     share, among = SHARE, "the sample's later scans"
     if fitted_until is not None:
         scans_s = scans_s[scans_s > fitted_until.timestamp() + 1e-3]
-        share, among = (
-            SHARE_OF_NEW,
-            f"the matches after {iso(fitted_until)}, the last that the one in use saw,",
-        )
+        share = SHARE_OF_NEW
+        among = f"the matches after {iso(fitted_until)}, the last that the one in use saw,"
         if not scans_s.size:
             raise NothingToHoldOut(f"no match is after {iso(fitted_until)}, the last that the one in use saw")
     days_s = scans_s[np.diff(scans_s // DAY_S, prepend=-np.inf) > 0]

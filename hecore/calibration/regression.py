@@ -220,10 +220,8 @@ def _lines(above: NDArray, log_rate: NDArray, clearances: NDArray) -> tuple[NDAr
     logs = np.log(above + clearances[:, None])
     mean = logs.mean(axis=1)
     logs -= mean[:, None]
-    together, alone = (
-        np.einsum("ij,j->i", logs, log_rate - log_rate.mean()),
-        np.einsum("ij,ij->i", logs, logs),
-    )
+    together = np.einsum("ij,j->i", logs, log_rate - log_rate.mean())
+    alone = np.einsum("ij,ij->i", logs, logs)
     beta = together / np.maximum(alone, 1e-12)
     log_alpha = log_rate.mean() - beta * mean
     return np.where(np.abs(log_alpha) < _MOST_LOG_ALPHA, beta * together, 0), log_alpha, beta

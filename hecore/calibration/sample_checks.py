@@ -30,16 +30,7 @@ _CODE_FROM_MM_H = 999.0
 _LIKE_MM_S = 0.1
 # A file has a few codes for what is missing, such as MRMS's −1 and −3. A measurement takes many values.
 _MOST_NEGATIVE_CODES = 4
-_TRUTHS = {
-    "true": True,
-    "1": True,
-    "1.0": True,
-    "yes": True,
-    "false": False,
-    "0": False,
-    "0.0": False,
-    "no": False,
-}
+_TRUE, _FALSE = ("true", "1", "1.0", "yes"), ("false", "0", "0.0", "no")
 
 
 def as_sample(table: pd.DataFrame) -> pd.DataFrame:
@@ -189,6 +180,6 @@ def _kinds(table: pd.DataFrame) -> pd.Categorical:
 
 def _is_simulated(table: pd.DataFrame) -> NDArray:
     said = _labels(table, SIMULATED, "false", lower=True)
-    if strange := sorted(set(said.categories) - set(_TRUTHS)):
+    if strange := sorted(set(said.categories) - {*_TRUE, *_FALSE}):
         raise InputError(f"{SIMULATED} must be true or false, not {strange[0][:40]!r}")
-    return np.array([_TRUTHS[text] for text in said.categories], bool)[said.codes]
+    return np.array([text in _TRUE for text in said.categories], bool)[said.codes]

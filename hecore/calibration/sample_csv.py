@@ -52,9 +52,8 @@ def read_csv(path: Path) -> pd.DataFrame:
         for name, cell in zip(names, header, strict=True):
             _check_heading(name, cell, names)
         cells = _cells(_body(path, at, separator), separator, len(names))
-        mark = decimal_mark(
-            (cells.column(n) for n, name in enumerate(names) if name not in LABELS), separator
-        )
+        numeric = (cells.column(n) for n, name in enumerate(names) if name not in LABELS)
+        mark = decimal_mark(numeric, separator)
         columns = {name: _values(name, cells.column(n), mark) for n, name in enumerate(names) if name}
     except InputError as error:
         raise FileError(path, str(error)) from error
@@ -156,11 +155,8 @@ def _values(name: str, cells: pa.ChunkedArray, mark: str | None) -> pa.ChunkedAr
         return numerals.cast(pa.float64())
     except pa.ArrowInvalid:
         is_number = compute.match_substring_regex(numerals, _NUMBER)
-    if (
-        name not in _NAMED
-        and not INFRARED_BAND.match(name)
-        and compute.mean(is_number.cast(pa.int8())).as_py() < 0.5
-    ):
+    is_named = name in _NAMED or INFRARED_BAND.match(name)
+    if not is_named and compute.mean(is_number.cast(pa.int8())).as_py() < 0.5:
         return None
     row = compute.index(is_number, False).as_py()
     raise InputError(f"row {row + 1}: {text[row].as_py()[:40]!r} in column {name} is not a number")

@@ -142,12 +142,10 @@ def sample_of_scene(
         SIMULATED: scene.attrs.get(SIMULATED, False),
     }
     same = np.zeros(chosen.sum(), np.int8)
-    table = pd.DataFrame(
-        columns | {name: pd.Categorical([str(text)]).take(same) for name, text in labels.items()}
-    )
-    time = scene.attrs.get(
-        "time", scene["time"].values if "time" in scene.coords and not scene["time"].ndim else None
-    )
+    categories = {name: pd.Categorical([str(text)]).take(same) for name, text in labels.items()}
+    table = pd.DataFrame(columns | categories)
+    is_timed = "time" in scene.coords and not scene["time"].ndim
+    time = scene.attrs.get("time", scene["time"].values if is_timed else None)
     return as_sample(table if time is None else table.assign(time=as_utc(time)))
 
 
@@ -199,9 +197,7 @@ def images_of(
     observation: Observation, method: Method, parameters: AlgorithmParameters, environment: list[str]
 ) -> Iterator[tuple[str, NDArray]]:
     """One at a time."""
-    yield from (
-        (name, image)
-        for name, image in method.columns(observation, parameters)
-        if name not in ENVIRONMENT_COLUMNS
-    )
+    for name, image in method.columns(observation, parameters):
+        if name not in ENVIRONMENT_COLUMNS:
+            yield name, image
     yield from ((name, observation.rows_of(name, slice(None))) for name in environment)

@@ -58,6 +58,11 @@ class Observation:
     def has_places(self) -> bool:
         return isinstance(self.grid, FixedGrid) or {"lat", "lon"} <= self.scene.variables.keys()
 
+    @property
+    def ground_mask(self) -> NDArray:
+        """`is_ground`, or all False without it."""
+        return np.broadcast_to(False, self.window_k.shape) if self.is_ground is None else self.is_ground
+
     def applies(self, adjustment: str, *, needs: Iterable[str] = (), obstacle: str | None = None) -> bool:
         """Whether an adjustment is switched on and has its inputs. The product's tags repeat the answer."""
         missing = [name for name in needs if name not in self.scene.variables]

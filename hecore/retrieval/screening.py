@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -109,10 +108,8 @@ def window_band(scene: xr.Dataset, choices: Sequence[str]) -> str:
 def screened(scene: xr.Dataset, band: str) -> tuple[NDArray, NDArray]:
     """A copy of the band with NaN for bad pixels, and each pixel's quality flags."""
     given_k = np.ascontiguousarray(scene[band].values, np.float32)
-    has_codes = f"{band}_dqf" in scene
-    codes = (
-        np.asarray(scene[f"{band}_dqf"].values, np.uint8) if has_codes else np.zeros(given_k.shape, np.uint8)
-    )
+    dqf = f"{band}_dqf"
+    codes = np.asarray(scene[dqf].values, np.uint8) if dqf in scene else np.zeros(given_k.shape, np.uint8)
     view = grid if isinstance(grid := grid_of(scene[band]), FixedGrid) else None
     rows, cols = (np.arange(size) for size in given_k.shape)
     window_k, quality = np.empty_like(given_k), np.empty(given_k.shape, np.uint8)
@@ -197,11 +194,7 @@ def moisture_origin(scene: xr.Dataset) -> str:
 
 def with_climatology(scene: xr.Dataset) -> xr.Dataset:
     lat = scene.variables.get("lat", xr.Variable((), ASSUMED_LATITUDE_DEG))
-    pw = lazy_field(tuple(map(str, lat.dims)), lat.shape, partial(_pw_mm, lat), "mm")
+    pw = lazy_field(tuple(map(str, lat.dims)), lat.shape, lambda *indices: pw_mm(lat[indices].values), "mm")
     pw.attrs[ORIGIN] = CLIMATOLOGY
     rh = xr.Variable((), RH_PERCENT, {ORIGIN: CLIMATOLOGY})
     return scene.assign(pw=pw, rh=scene.variables.get("rh", rh))
-
-
-def _pw_mm(lat: xr.Variable, *indices: NDArray) -> NDArray:
-    return pw_mm(lat[indices].values)

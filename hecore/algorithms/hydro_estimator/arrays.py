@@ -54,18 +54,13 @@ def _floats(values: Any, name: str) -> np.ndarray:
 
 def _like(tb: Any, field: Any, name: str) -> xr.Variable:
     try:
-        if (
-            isinstance(tb, xr.DataArray)
-            and isinstance(field, xr.DataArray)
-            and set(field.dims) <= set(tb.dims)
-        ):
+        are_labelled = isinstance(tb, xr.DataArray) and isinstance(field, xr.DataArray)
+        if are_labelled and set(field.dims) <= set(tb.dims):
             field = xr.align(tb, field, join="exact", copy=False)[1].variable.set_dims(tb.sizes)
         values = _floats(field, name)
-        return (
-            xr.Variable(_DIMS, np.broadcast_to(values, np.shape(tb)))
-            if values.ndim
-            else xr.Variable((), values)
-        )
+        if not values.ndim:
+            return xr.Variable((), values)
+        return xr.Variable(_DIMS, np.broadcast_to(values, np.shape(tb)))
     except InputError:
         raise
     except ValueError as error:

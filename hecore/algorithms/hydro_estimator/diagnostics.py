@@ -164,19 +164,18 @@ def draw(figure: Figure, sample: pd.DataFrame, parameters: HydroEstimatorParamet
     z, reference_mm_h = z_of(some, fitted.radius_km), column(some, "reference")
     chance, rate, curves, shares, *rest = figure.subplots(3, 3).ravel()
     _by_t_and_z(chance, rate, Cells.of(top_k, z, reference_mm_h), fitted.whole_area, fitted.radius_km)
-    _curves(curves, top_k, z, reference_mm_h, fitted.curves, fitted.whole_area)
+    _curves(curves, top_k, z, reference_mm_h, fitted)
     if fitted.keeps_pattern:
         for axes in (chance, rate, curves):
             axes.set_xlabel("the defaults' rate, as a temperature (K)")
-    estimates = {"recalibrated": predict(some, parameters), "defaults": column(some, UNFITTED)}
+    fitted_mm_h = predict(some, parameters)
+    estimates = {"recalibrated": fitted_mm_h, "defaults": column(some, UNFITTED)}
     draw_distributions(shares, {"reference": reference_mm_h} | estimates)
     for axes, (name, (title, label)) in zip(rest, _CORRECTIONS.items(), strict=True):
         neutral = fitted.with_changes(**({FACTORS[name]: None} if name in FACTORS else {"lowering_share": 0}))
         is_fitted = neutral != fitted
         values = lowering_k(some, parameters.adjustments) if name == LOWERING else factor_input(some, name)
-        before = (
-            predict(some, parameters.with_changes(fitted=neutral)) if is_fitted else estimates["recalibrated"]
-        )
+        before = predict(some, parameters.with_changes(fitted=neutral)) if is_fitted else fitted_mm_h
         axes.set_title(title + ("" if is_fitted else ": neutral"))
         if _errors(axes, values, before, reference_mm_h, window_k(some)):
             if curve := fitted.factors.get(name):
@@ -199,23 +198,16 @@ def _by_t_and_z(chance: Axes, rate: Axes, cells: Cells, curve: RainCurve, radius
         axes.set_ylabel(f"Z within {radius_km} km" if radius_km else "Z is not used")
 
 
-def _curves(
-    axes: Axes,
-    top_k: NDArray,
-    z: NDArray,
-    reference_mm_h: NDArray,
-    curves: tuple[RainCurve, ...],
-    whole: RainCurve,
-) -> None:
+def _curves(axes: Axes, top_k: NDArray, z: NDArray, reference_mm_h: NDArray, fitted: Recalibration) -> None:
+    whole = fitted.whole_area
     inside = (top_k < whole.warmest_k) & (z >= whole.least_z)
     kelvin = top_k[inside] - whole.k_per_z * z[inside]
-    (count, edges), (rain, _) = (
-        np.histogram(kelvin, 25, weights=each) for each in (None, reference_mm_h[inside])
-    )
+    count, edges = np.histogram(kelvin, 25)
+    rain, _ = np.histogram(kelvin, 25, weights=reference_mm_h[inside])
     shown = (count >= _LEAST_IN_CELL) & (rain > 0)
     middles = (edges[:-1] + edges[1:]) / 2
     axes.plot(middles[shown], rain[shown] / count[shown], "o", color="black", ms=3, label="reference's mean")
-    for number, curve in enumerate(each for each in curves if each.west is not None):
+    for number, curve in enumerate(each for each in fitted.curves if each.west is not None):
         table = curve.rate_mm_h_by_k
         axes.plot(table.x, table.y, color="0.75", lw=0.7, zorder=1, label=None if number else "boxes")
     axes.plot(whole.rate_mm_h_by_k.x, whole.rate_mm_h_by_k.y, color=BLUE, label="whole area")
@@ -238,8 +230,7 @@ def _errors(axes: Axes, values: NDArray, rate_mm_h: NDArray, reference_mm_h: NDA
         summed = np.ones(values.size), values, reference_mm_h, expected_mm_h
         sums = np.array([np.bincount(step[chosen], each[chosen], _STEPS) for each in summed])
         count, total, observed, expected = sums[:, sums[0] >= _LEAST_IN_CELL]
-        axes.plot(
-            total / count, observed / expected, "o", color=colour, label=f"{tops} than {WARM_FROM_K:g} K"
-        )
+        label = f"{tops} than {WARM_FROM_K:g} K"
+        axes.plot(total / count, observed / expected, "o", color=colour, label=label)
     axes.axhline(1, color="0.75", zorder=1)
     return True

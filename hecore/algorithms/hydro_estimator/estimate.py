@@ -16,9 +16,8 @@ from hecore.algorithms.hydro_estimator.discs import (
 )
 from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters
 from hecore.parallel import in_strips, kernel
-from hecore.retrieval.adjustments import orography as smoothing
 from hecore.retrieval.adjustments.orography import orography
-from hecore.retrieval.adjustments.warm_tops import shifts_by_surroundings_k
+from hecore.retrieval.adjustments.warm_tops import shifts_by_surroundings_k, smoothing_reach_km
 from hecore.retrieval.observation import Observation
 from hecore.retrieval.parameters import MM_PER_INCH
 
@@ -44,10 +43,9 @@ def _unfitted(observation: Observation, parameters: HydroEstimatorParameters) ->
     rate_mm_h = np.empty(tb_k.shape, np.float32)
 
     def fill(strip: slice) -> None:
-        radii = np.zeros(is_cloud[strip].shape, np.int16)
-        radii[is_cloud[strip]] = wide_radii(
-            coldest_k[strip][is_cloud[strip]], observation.pixel_km, parameters
-        )
+        cloud = is_cloud[strip]
+        radii = np.zeros(cloud.shape, np.int16)
+        radii[cloud] = wide_radii(coldest_k[strip][cloud], observation.pixel_km, parameters)
         wide_z, near_z = z_scores(tb_k, is_cloud, strip.start, radii, near_radius)
         active = wide_z >= 0
         lowered_k = lowering_k[strip][active]
@@ -71,7 +69,7 @@ def _unfitted(observation: Observation, parameters: HydroEstimatorParameters) ->
 def reach_km(parameters: HydroEstimatorParameters) -> float:
     """How far away a pixel can be and still change a rate."""
     radius = max(parameters.greatest_wide_radius, parameters.near_radius)
-    blur_km = smoothing.reach_km(parameters.adjustments.warm_top_smoothing_km)
+    blur_km = smoothing_reach_km(parameters.adjustments)
     if parameters.fitted is not None:
         radius = max(radius, (parameters.fitted.radius_km or 0) / PAPER_PIXEL_KM)
     return PAPER_PIXEL_KM * (parameters.search_half_width + radius) + blur_km
@@ -87,15 +85,15 @@ def lags(parameters: HydroEstimatorParameters) -> int:
     return int(parameters.fitted is not None and parameters.fitted.factor_by_warming_k_h is not None)
 
 
+def step_minutes(parameters: HydroEstimatorParameters) -> float | None:
+    """How long before that scan is, where the fit says."""
+    return parameters.fitted.step_minutes if parameters.fitted else None
+
+
 def wide_radii(coldest_k: NDArray, pixel_km: float, parameters: HydroEstimatorParameters) -> NDArray:
     """A colder top means a larger storm: one of the paper's pixels for each kelvin."""
     depth_k = parameters.cloud_k - coldest_k
     return pixels(np.clip(depth_k, parameters.least_wide_radius, parameters.greatest_wide_radius), pixel_km)
-
-
-def step_minutes(parameters: HydroEstimatorParameters) -> float | None:
-    """How long before, where the fit says."""
-    return parameters.fitted.step_minutes if parameters.fitted else None
 
 
 # From a pixel's temperature, moisture and Z-scores to its rate. `docs/hydro-estimator.md` has the equations.
@@ -164,10 +162,8 @@ def _blended(
         core = min(c.anchor_rate_mm_h * math.exp(slope * (anchor - tb_k[i] ** _EXPONENT)), ceiling)
         linear = (c.cloud_k - tb_k[i]) * c.noncore_scale_per_mm_pw * pw_mm[i] / _NONCORE_SPAN_K
         noncore = max(0.0, min(linear, c.noncore_share_of_core * core, c.noncore_limit_mm_h))
-        wide, near = (
-            _mix(core, noncore, wide_z[i], c.pure_core_z),
-            _mix(core, noncore, near_z[i], c.pure_core_z),
-        )
+        wide = _mix(core, noncore, wide_z[i], c.pure_core_z)
+        near = _mix(core, noncore, near_z[i], c.pure_core_z)
         rates[i] = math.sqrt(wide * near) if near > 0 else wide
     return rates
 

@@ -208,9 +208,8 @@ def pattern_is_better(
         if not (raining[rest] & (kelvin[rest] < EDGES_K[-1])).any() or raining[rest].all() or not held.any():
             return 0.0
         curve, _ = rain_curve(kelvin[rest], z[rest], reference_mm_h[rest], np.ones(rest.sum(), np.float32))
-        return (
-            skill_of(curve_rates_mm_h(kelvin[held], z[held], curve), reference_mm_h[held]).correlation or 0.0
-        )
+        rate_mm_h = curve_rates_mm_h(kelvin[held], z[held], curve)
+        return skill_of(rate_mm_h, reference_mm_h[held]).correlation or 0.0
 
     splits = ((drawn & (block == number), drawn & (block != number)) for number in range(BLOCKS))
     return all(correlation(pattern_k, 0 * z, *rows) > correlation(top_k, z, *rows) for rows in splits)
@@ -242,10 +241,8 @@ def best_radius_km(sample: pd.DataFrame, block: NDArray) -> tuple[int | None, di
 
 def _losses(tables: NDArray) -> NDArray:
     """Of each block, under the odds that the others give."""
-    rests = (Cells(*(tables.sum(axis=0) - held)) for held in tables)
-    return np.array(
-        [Cells(*held).log_loss(rest.odds_of_rain()) for held, rest in zip(tables, rests, strict=True)]
-    )
+    whole = tables.sum(axis=0)
+    return np.array([Cells(*held).log_loss(Cells(*(whole - held)).odds_of_rain()) for held in tables])
 
 
 # Curves for the latitude bands and boxes that have rain enough of their own.

@@ -50,11 +50,8 @@ class Cells(NamedTuple):
     def of(cls, top_k: NDArray, z: NDArray, reference_mm_h: NDArray, factor: NDArray | float = 1) -> "Cells":
         """`factor` is what later steps multiply the rate by: it is taken out of the rain."""
         cold = top_k < EDGES_K[-1]
-        top_k, z, shape = (
-            top_k[cold].astype(float),
-            z[cold].astype(float),
-            (EDGES_K.size - 1, EDGES_Z.size - 1),
-        )
+        top_k, z = top_k[cold].astype(float), z[cold].astype(float)
+        shape = EDGES_K.size - 1, EDGES_Z.size - 1
         row = np.maximum((top_k - EDGES_K[0]) / (EDGES_K[1] - EDGES_K[0]), 0).astype(np.intp)
         cell = row * shape[1] + ((z - EDGES_Z[0]) / (EDGES_Z[1] - EDGES_Z[0])).astype(np.intp)
         summed = None, reference_mm_h[cold] >= RAINING_MM_H, (reference_mm_h / factor)[cold], top_k, z
@@ -224,9 +221,14 @@ def blocks_of(time: pd.Series, reference_mm_h: NDArray) -> NDArray:
 
 def factor_curve(values: NDArray, errors: Errors, *, rises: bool, least_range: float, what: str) -> Curve:
     """A monotonic factor by `values` that keeps the volume. Raises `Unsupported`."""
+    if np.isnan(values).all():
+        raise Unsupported(f"skipped: the sample has no {what}")
     used = (errors.rate_mm_h > 0) & ~np.isnan(values)
     rate_mm_h, reference_mm_h, block = (each[used] for each in errors)
-    _require_support(values, values[used], reference_mm_h, least_range, what)
+    if np.count_nonzero(raining := reference_mm_h >= RAINING_MM_H) < LEAST_RAINING:
+        raise Unsupported(f"skipped: under {LEAST_RAINING} raining matches in the raining area have {what}")
+    if np.ptp(np.quantile(values[used][raining], (0.02, 0.98))) < least_range:
+        raise Unsupported(f"skipped: the {what} hardly varies")
     values, expected_mm_h = values[used].astype(float), unbiased_mm_h(rate_mm_h, reference_mm_h)
     edges = np.quantile(values, _STEPS_AT, weights=expected_mm_h, method="inverted_cdf")
     # A value that many share, such as the sea's upslope wind, gets a step of its own.
@@ -298,24 +300,12 @@ def unbiased_mm_h(rate_mm_h: NDArray, reference_mm_h: NDArray) -> NDArray:
 def _likelihoods(fitted_on: NDArray, tried_on: NDArray) -> NDArray:
     """For each share, of the rain in one table under the other's mean rates, which are made never to rise."""
     rain, exposure = fitted_on
-    mean_mm_h = np.array(
-        [
-            isotonic_regression(each / weights, weights=weights, increasing=False).x
-            for each, weights in zip(rain, exposure + 1e-6, strict=True)
-        ]
-    ).clip(min=1e-3)
+    falling = [
+        isotonic_regression(each / weights, weights=weights, increasing=False).x
+        for each, weights in zip(rain, exposure + 1e-6, strict=True)
+    ]
+    mean_mm_h = np.clip(falling, 1e-3, None)
     return (tried_on[0] * np.log(mean_mm_h) - tried_on[1] * mean_mm_h).sum(axis=1)
-
-
-def _require_support(
-    everywhere: NDArray, values: NDArray, reference_mm_h: NDArray, least_range: float, what: str
-) -> None:
-    if np.isnan(everywhere).all():
-        raise Unsupported(f"skipped: the sample has no {what}")
-    if np.count_nonzero(raining := reference_mm_h >= RAINING_MM_H) < LEAST_RAINING:
-        raise Unsupported(f"skipped: under {LEAST_RAINING} raining matches in the raining area have {what}")
-    if np.ptp(np.quantile(values[raining], (0.02, 0.98))) < least_range:
-        raise Unsupported(f"skipped: the {what} hardly varies")
 
 
 def _require_help(gains: NDArray, reference_mm_h: NDArray) -> None:

@@ -31,10 +31,9 @@ from hecore.algorithms.hydro_estimator.parameters import (
     RainCurve,
     Recalibration,
 )
-from hecore.atmosphere.terrain import global_terrain
 from hecore.parallel import in_strips, kernel
 from hecore.quality import Quality
-from hecore.retrieval.adjustments import orography
+from hecore.retrieval.adjustments.orography import terrain_name, upslope_needs, upslope_of_scene_m_s
 from hecore.retrieval.adjustments.warm_tops import shifts_by_surroundings_k
 from hecore.retrieval.lags import lagged, step_minutes
 from hecore.retrieval.observation import Observation
@@ -64,7 +63,11 @@ def estimate(
 ) -> NDArray:
     """Rain in mm/h. It flags the pixels whose curve is borrowed, and those that lack a fitted step's input."""
     tb_k, curves = observation.window_k, packed(fitted)
-    lowering_k = _lowering_k(observation, parameters, fitted)
+    by_box, shift_k = observation.has_places and len(fitted.curves) > 1, None
+    if fitted.lowering_share and "t_el" in observation.scene.variables and "el" not in observation.without:
+        shift_k = lowering_k(observation, parameters)
+    else:
+        observation.applies("el", needs=("t_el",), obstacle=None if fitted.lowering_share else _NEUTRAL)
     readers = _readers(observation, fitted)
     lacks = _flags_for_lacking(observation, fitted)
     if fitted.keeps_pattern:
@@ -72,7 +75,7 @@ def estimate(
     is_cloud, rate_mm_h = tb_k < CLOUD_K, np.empty(tb_k.shape, np.float32)
 
     def fill(tile: slice) -> None:
-        top_k = tb_k[tile] if lowering_k is None else tb_k[tile] - fitted.lowering_share * lowering_k[tile]
+        top_k = tb_k[tile] if shift_k is None else tb_k[tile] - fitted.lowering_share * shift_k[tile]
         top_k = np.where(is_cloud[tile], top_k, np.float32(np.inf))
         if fitted.uses_z and fitted.radius_km:
             z = z_of_strip(observation, is_cloud, tile, top_k < curves.warmest_k.max(), fitted.radius_km)
@@ -84,7 +87,12 @@ def estimate(
             is_known, rates, quality = ~np.isnan(tb_k[strip]), rate_mm_h[strip], observation.quality[strip]
             rates[:] = np.nan
             tops = top_k[part][is_known], z[part][is_known]
-            rates[is_known], borrows = _by_place(observation, strip, is_known, tops, fitted, curves)
+            if by_box:
+                places = checked_places(observation, strip, is_known)
+                rates[is_known], borrows = blended_rates_mm_h(*tops, places, curves)
+            else:
+                rates[is_known] = curve_rates_mm_h(*tops, fitted.whole_area)
+                borrows = np.array(observation.has_places or len(fitted.curves) > 1)
             quality[is_known] |= borrows * np.uint8(Quality.DEFAULT_CALIBRATION) | lacks
             if readers and (rains := rates > 0).any():
                 inputs = {name: read(strip, rains) for name, read in readers.items()}
@@ -93,9 +101,7 @@ def estimate(
                     quality[rains] |= np.isnan(values) * _flag_for(name)
 
     in_strips(fill, len(tb_k), TILE_ROWS)
-    observation.notes["regions"] = (
-        "boxes" if observation.has_places and len(fitted.curves) > 1 else "whole area"
-    )
+    observation.notes["regions"] = "boxes" if by_box else "whole area"
     return rate_mm_h
 
 
@@ -107,35 +113,8 @@ def _pattern_mm_h(
     rate_mm_h = unfitted(apart, parameters)
     observation.applied[:] = dict.fromkeys(observation.applied + apart.applied)
     left_out = observation.left_out | apart.left_out
-    observation.left_out = {
-        name: reason for name, reason in left_out.items() if name not in observation.applied
-    }
+    observation.left_out = {name: why for name, why in left_out.items() if name not in observation.applied}
     return rate_mm_h
-
-
-def _by_place(
-    observation: Observation,
-    strip: slice,
-    chosen: NDArray,
-    tops: tuple[NDArray, NDArray],
-    fitted: Recalibration,
-    curves: Packed,
-) -> tuple[NDArray, NDArray]:
-    """The rates before any factor, and whether each is borrowed."""
-    if not observation.has_places or len(fitted.curves) == 1:
-        return curve_rates_mm_h(*tops, fitted.whole_area), np.array(
-            observation.has_places or len(fitted.curves) > 1
-        )
-    return blended_rates_mm_h(*tops, checked_places(observation, strip, chosen), curves)
-
-
-def _lowering_k(
-    observation: Observation, parameters: HydroEstimatorParameters, fitted: Recalibration
-) -> NDArray | None:
-    if fitted.lowering_share and "t_el" in observation.scene.variables and "el" not in observation.without:
-        return lowering_k(observation, parameters)
-    observation.applies("el", needs=("t_el",), obstacle=None if fitted.lowering_share else _NEUTRAL)
-    return None
 
 
 def _readers(observation: Observation, fitted: Recalibration) -> dict[str, _Reader]:
@@ -146,19 +125,16 @@ def _readers(observation: Observation, fitted: Recalibration) -> dict[str, _Read
         return None if name in factors else _NEUTRAL
 
     if observation.applies("orography", needs=upslope_needs(observation), obstacle=neutral(UPSLOPE)):
-        readers[UPSLOPE] = partial(upslope_m_s, observation)
-        is_given = not upslope_needs(observation)
-        observation.notes["terrain"] = "given" if is_given else (observation.terrain or global_terrain()).name
+        readers[UPSLOPE] = partial(upslope_of_scene_m_s, observation)
+        observation.notes["terrain"] = terrain_name(observation)
     for name in (PW, RH):
-        if observation.applies(
-            name, obstacle=neutral(name) or (None if observation.is_measured(name) else f"no {name}")
-        ):
+        lack = None if observation.is_measured(name) else f"no {name}"
+        if observation.applies(name, obstacle=neutral(name) or lack):
             readers[name] = partial(observation.at, name)
     wanted = WARMING in factors and "growth" not in observation.without
     warming = warming_k_h(observation, fitted.step_minutes) if wanted else None
-    observation.applies(
-        "growth", obstacle=neutral(WARMING) or ("no earlier scan" if warming is None else None)
-    )
+    lack = "no earlier scan" if warming is None else None
+    observation.applies("growth", obstacle=neutral(WARMING) or lack)
     if warming is not None:
         readers[WARMING] = lambda strip, chosen: warming[strip][chosen]
     return readers
@@ -166,13 +142,10 @@ def _readers(observation: Observation, fitted: Recalibration) -> dict[str, _Read
 
 def _flags_for_lacking(observation: Observation, fitted: Recalibration) -> np.uint8:
     """Of the steps that were fitted and are switched on, but have no input in this scene."""
-    switches = {PW: "pw", RH: "rh", UPSLOPE: "orography", WARMING: "growth"}
-    steps = {name: switches[name] for name in fitted.factors} | (
-        {"el": "el"} if fitted.lowering_share else {}
-    )
+    switches = {PW: "pw", RH: "rh", UPSLOPE: "orography", WARMING: "growth", "el": "el"}
     flags = np.uint8(0)
-    for name, switch in steps.items():
-        if switch not in observation.applied and switch not in observation.without:
+    for name in [*fitted.factors, "el"] if fitted.lowering_share else fitted.factors:
+        if switches[name] not in (*observation.applied, *observation.without):
             flags |= _flag_for(name)
     return flags
 
@@ -315,20 +288,8 @@ def z_of_strip(
 def lowering_k(observation: Observation, parameters: HydroEstimatorParameters) -> NDArray:
     """What the warm-top rule takes off each top, with its own constants."""
     half_width = int(pixels(parameters.search_half_width, observation.pixel_km))
-    return shifts_by_surroundings_k(
-        observation, coldest_nearby_k(observation.window_k, half_width), parameters.adjustments
-    )
-
-
-def upslope_needs(observation: Observation) -> tuple[str, ...]:
-    return () if "upslope" in observation.scene.variables else ("u850", "v850", "lat", "lon")
-
-
-def upslope_m_s(observation: Observation, strip: slice, chosen: NDArray) -> NDArray:
-    """The scene's own, or else the 850 hPa wind up the terrain."""
-    if not upslope_needs(observation):
-        return observation.at("upslope", strip, chosen)
-    return orography.upslope_m_s(observation, observation.terrain or global_terrain(), strip, chosen)
+    coldest_k = coldest_nearby_k(observation.window_k, half_width)
+    return shifts_by_surroundings_k(observation, coldest_k, parameters.adjustments)
 
 
 def warming_k_h(observation: Observation, over_minutes: float | None = None) -> NDArray | None:

@@ -33,6 +33,7 @@ from hecore.calibration.sample import joined
 from hecore.calibration.sampling import newest
 from hecore.formats.image import WINDOW_BANDS
 from hecore.retrieval.adjustments.imagery import GROUND_K
+from hecore.retrieval.adjustments.orography import upslope_needs, upslope_of_scene_m_s
 from hecore.retrieval.adjustments.parameters import AdjustmentParameters
 from hecore.retrieval.adjustments.warm_tops import warm_top_shift_k
 from hecore.retrieval.lags import step_minutes
@@ -48,32 +49,26 @@ def z_name(radius_km: int) -> str:
 def columns(observation: Observation, parameters: HydroEstimatorParameters) -> Iterator[tuple[str, NDArray]]:
     """An adjustment that is switched off, or lacks its input, has no column."""
     variables, is_cloud = observation.scene.variables, observation.window_k < CLOUD_K
+
+    def z_within(radius_km: int, strip: slice) -> NDArray:
+        z = recalibrated.z_of_strip(observation, is_cloud, strip, is_cloud[strip], radius_km)
+        z[np.isnan(observation.window_k[strip])] = np.nan
+        return z
+
     # The guard's stand-in for ground would warm the mean of every footprint that it touches.
     measured_k = np.fmax(observation.rows_of(observation.band, slice(None)), np.float32(CLOUD_K))
     yield observation.band, np.where(observation.window_k == GROUND_K, measured_k, observation.window_k)
     # The rival's rate is matched as it is: a mean of its Z-scores over a footprint would not give it back.
     yield UNFITTED, estimate(observation, parameters.with_changes(fitted=None))
     for radius_km in RADII_KM:
-        yield (
-            z_name(radius_km),
-            observation.image_of(partial(_z, observation, is_cloud, radius_km), TILE_ROWS),
-        )
+        yield z_name(radius_km), observation.image_of(partial(z_within, radius_km), TILE_ROWS)
     if "t_el" in variables:
         is_off = "el" in observation.without
-        yield (
-            LOWERING,
-            0 * observation.window_k if is_off else recalibrated.lowering_k(observation, parameters),
-        )
-    if (
-        "orography" not in observation.without
-        and set(recalibrated.upslope_needs(observation)) <= variables.keys()
-    ):
-        yield (
-            UPSLOPE,
-            observation.image_of(
-                partial(observation.where_known, partial(recalibrated.upslope_m_s, observation))
-            ),
-        )
+        shift_k = 0 * observation.window_k if is_off else recalibrated.lowering_k(observation, parameters)
+        yield LOWERING, shift_k
+    if "orography" not in observation.without and set(upslope_needs(observation)) <= variables.keys():
+        lifted = partial(upslope_of_scene_m_s, observation)
+        yield UPSLOPE, observation.image_of(partial(observation.where_known, lifted))
     if "growth" not in observation.without and (warming := recalibrated.warming_k_h(observation)) is not None:
         yield WARMING, warming
         yield STEP, np.broadcast_to(np.float32(step_minutes(observation)), warming.shape)
@@ -122,12 +117,6 @@ def tops_k(tb_k: NDArray, lowered_by_k: NDArray | float) -> NDArray:
 
 def factor_input(sample: pd.DataFrame, name: str) -> NDArray:
     return column(sample, name, "upslope") if name == UPSLOPE else column(sample, name)
-
-
-def _z(observation: Observation, is_cloud: NDArray, radius_km: int, strip: slice) -> NDArray:
-    z = recalibrated.z_of_strip(observation, is_cloud, strip, is_cloud[strip], radius_km)
-    z[np.isnan(observation.window_k[strip])] = np.nan
-    return z
 
 
 # A draw from the last month's matches that is blind to rain, made from a stream in bounded memory.

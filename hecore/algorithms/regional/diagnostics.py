@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,17 +51,16 @@ def tables_of(
     how_hard: Sequence[Choice],
     obstacles: Mapping[str, str],
 ) -> tuple[DiagnosticTable, ...]:
+    fits = [(each, f"rain where {rule_in_words(each)}{_scaling(each)}") for each in fitted.detectors]
+    laws = [(each, f"mm/h = {law_in_words(each)}") for each in fitted.laws]
     rows_by_title: dict[str, list[Row]] = {
         "Rain or no rain: each predictor alone": [row for each in where for row in _ranked(each)],
         "Rain or no rain: predictors added": [row for each in where for row in _rounds(each, _HSS)],
         "Rate: predictors added": [row for each in how_hard for row in _rounds(each, _EXPLAINED)],
         "Rate: second predictors tried": [row for each in how_hard for row in _seconds(each)],
         "Fits, of which a pixel takes the first that it can": [
-            *(
-                {"for": _hours(each), "fit": f"rain where {rule_in_words(each)}{_scaling(each)}"}
-                for each in fitted.detectors
-            ),
-            *({"for": _hours(each), "fit": f"mm/h = {law_in_words(each)}"} for each in fitted.laws),
+            {"for": "day" if need_daylight(each.predictors) else "all hours", "fit": words}
+            for each, words in (*fits, *laws)
         ],
         "Predictors skipped": [
             {
@@ -82,9 +82,8 @@ def rule_in_words(detector: Detector) -> str:
 
 def law_in_words(law: RateLaw) -> str:
     x = f"({law.predictor}{signed(-law.origin)})" if law.origin else law.predictor
-    words = (
-        f"{law.volume_factor * law.rate_mm_h:.3g} × ({x} / {law.centre - law.origin:.4g})^{law.exponent:.3g}"
-    )
+    scale_mm_h = law.volume_factor * law.rate_mm_h
+    words = f"{scale_mm_h:.3g} × ({x} / {law.centre - law.origin:.4g})^{law.exponent:.3g}"
     return f"{words}, corrected by {law.correction.predictor}" if law.correction else words
 
 
@@ -92,23 +91,14 @@ def _scaling(detector: Detector) -> str:
     return "" if round(detector.volume_factor, 2) == 1 else f", with rates × {detector.volume_factor:.2f}"
 
 
-def _hours(fit: Detector | RateLaw) -> str:
-    return "day" if need_daylight(fit.predictors) else "all hours"
-
-
 def _ranked(choice: Choice) -> list[Row]:
-    matches, rows = choice.validation.matches, list[Row]()
+    validation, rows = choice.validation, list[Row]()
     for name in choice.candidates:
-        known = matches.where(are_known(matches.rows, (name,)), (name,))
+        known = validation.matches.having((name,))
         table = fit_table(known, (name,)) if 0 < known.rains.sum() < known.rains.size else None
-        rows.append(
-            {
-                "for": choice.hours,
-                "predictor": name,
-                _HSS: round(max(map(choice.validation.merit, choice.validation.trials((name,)))), 3),
-                "unbiased probability": round(table.threshold, 2) if table else None,
-            }
-        )
+        hss = round(max(map(validation.merit, validation.trials((name,)))), 3)
+        threshold = round(table.threshold, 2) if table else None
+        rows.append({"for": choice.hours, "predictor": name, _HSS: hss, "unbiased probability": threshold})
     return sorted(rows, key=lambda row: -row[_HSS])
 
 
@@ -124,12 +114,8 @@ def _seconds(choice: Choice) -> Iterator[Row]:
         for name in (name for name in choice.candidates if name not in first.chosen):
             row: Row = {"for": choice.hours, "predictor": name}
             for trial in choice.validation.trials((*first.chosen, name)):
-                filled = trial._replace(
-                    left_out=np.where(np.isnan(trial.left_out), first.left_out, trial.left_out)
-                )
-                row[trial.form] = (
-                    round(choice.validation.merit(filled) - choice.validation.merit(first), 3) + 0.0
-                )
+                gain = choice.validation.merit(trial.filled(first.left_out)) - choice.validation.merit(first)
+                row[trial.form] = round(gain, 3) + 0.0
             yield row
 
 
@@ -141,14 +127,13 @@ def draw(figure: Figure, sample: pd.DataFrame, parameters: RegionalParameters) -
     matches = Matches.of(sample, parameters, tuple(UNITS))
     (chance, boxes, density), (deciles, added, ratio) = figure.subplots(2, 3)
     detector, law = parameters.detectors[0], parameters.laws[0]
-    _probability(chance, matches.where(are_known(matches.rows, detector.predictors)), detector)
+    _probability(chance, matches.having(detector.predictors), detector)
     raining = matches.where(matches.rains & are_known(matches.rows, law.predictors))
     alone = law.model_copy(update={"correction": None})
     _boxes(boxes, raining, alone)
     known = ~np.isnan(estimate_mm_h := predict(sample, parameters))
-    draw_distributions(
-        density, {"reference": column(sample, "reference")[known], "regional": estimate_mm_h[known]}
-    )
+    reference_mm_h = column(sample, "reference")
+    draw_distributions(density, {"reference": reference_mm_h[known], "regional": estimate_mm_h[known]})
     varying = (name for name in (*law.predictors[1:], *_SECONDS) if _varies(raining, name))
     if second := next((name for name in varying if name != law.predictor), None):
         raining = raining.where(are_known(raining.rows, (second,)))
@@ -193,13 +178,11 @@ def _probability(axes: Axes, matches: Matches, detector: Detector) -> None:
     else:
         rows = dict(zip(names, (each.ravel() for each in np.meshgrid(first, second[0])), strict=True))
         chances = probability(table, rows).reshape(80, 80)
-        counts = np.histogram2d(
-            matches.rows[names[1]], matches.rows[names[0]], 20, [second[0][[0, -1]], first[[0, -1]]]
-        )[0]
+        ranges = [second[0][[0, -1]], first[[0, -1]]]
+        counts, *_ = np.histogram2d(matches.rows[names[1]], matches.rows[names[0]], 20, ranges)
         chances = np.ma.masked_where(np.kron(counts, np.ones((4, 4))) == 0, chances)
-        axes.figure.colorbar(
-            axes.pcolormesh(first, second[0], chances, cmap="Blues", vmin=0, vmax=1), ax=axes
-        )
+        mesh = axes.pcolormesh(first, second[0], chances, cmap="Blues", vmin=0, vmax=1)
+        axes.figure.colorbar(mesh, ax=axes)
         if chances.min() < table.threshold < chances.max():
             axes.contour(first, second[0], chances, [table.threshold], colors="black", linewidths=1)
         axes.plot([], color="black", linewidth=1, label=f"unbiased: {table.threshold:.2f}")
@@ -217,16 +200,8 @@ def _box_plot(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
     decile, knots = deciles_of(x)
     width = max(np.ptp(knots) / 25, 1e-9) if knots.size > 1 else 1
     groups = [y[decile == n] for n in range(knots.size)]
-    style = {"color": "black"}
-    axes.boxplot(
-        groups,
-        positions=knots,
-        widths=width,
-        whis=(5, 95),
-        showfliers=False,
-        manage_ticks=False,
-        medianprops=style,
-    )
+    style: dict[str, Any] = {"showfliers": False, "manage_ticks": False, "medianprops": {"color": "black"}}
+    axes.boxplot(groups, positions=knots, widths=width, whis=(5, 95), **style)
     axes.plot(knots, [group.mean() for group in groups], ".", color=ORANGE, label="mean")
 
 
@@ -244,9 +219,8 @@ def _deciles(axes: Axes, raining: Matches, law: RateLaw, second: str, *, is_kept
     for n, knot in enumerate(knots):
         own = fit_law(raining.where(decile == n, law.predictors), law.predictor)
         x = _span(raining.rows[law.predictor][decile == n], 0.02, 50)
-        axes.plot(
-            x, law_mm_h(own, {law.predictor: x}), color=colormaps["viridis"](n / 9), label=f"{knot:.3g}"
-        )
+        colour = colormaps["viridis"](n / 9)
+        axes.plot(x, law_mm_h(own, {law.predictor: x}), color=colour, label=f"{knot:.3g}")
     axes.set(xlabel=_label(law.predictor), ylabel="mm/h")
     _title(axes, f"A law for each decile of {_label(second)}", "It is kept" if is_kept else "It is not kept")
     axes.legend(fontsize="x-small", ncols=2)

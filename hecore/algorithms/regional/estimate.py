@@ -65,11 +65,6 @@ def _best_predictors(parameters: RegionalParameters) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def reach_km(parameters: RegionalParameters) -> float:
-    """No pixel's rate depends on another's."""
-    return 0.0
-
-
 # Rates from rows of predictors: the same arithmetic for a scene's pixels and for a sample's matches.
 
 FREEZING_K = 273.15
@@ -189,20 +184,13 @@ def makers_of(observation: Observation, predictors: Collection[str], band: str) 
     makers: Makers = {observation.band: observation.window_k.__getitem__}
     makers |= {each: partial(other_band_k, observation, each) for each in sorted(bands)}
     for name in ("pw", "rh", "t_el"):
-        if (
-            name in predictors
-            and observation.is_measured(name)
-            and (name not in _SWITCHES or observation.applies(_SWITCHES[name]))
-        ):
+        is_held = name in predictors and observation.is_measured(name)
+        if is_held and (name not in _SWITCHES or observation.applies(_SWITCHES[name])):
             makers[name] = partial(observation.rows_of, name)
     if "stability" in predictors and "stability" in held:
         makers[f"{PREFIX}stability"] = _given(observation, "stability")
     if "t_surface" in held:
-        ground = (
-            np.broadcast_to(False, observation.window_k.shape)
-            if observation.is_ground is None
-            else observation.is_ground
-        )
+        ground = observation.ground_mask
         makers |= {"t_surface": partial(observation.rows_of, "t_surface"), CLEAR: ground.__getitem__}
     return makers | _upslopes(observation, predictors) | _daylight(observation, predictors)
 
@@ -222,9 +210,8 @@ def _upslopes(observation: Observation, predictors: Collection[str]) -> Makers:
         for name, (hpa, km) in UPSLOPES.items()
         if name in wanted and observation.has_places and f"u{hpa}" in held and f"v{hpa}" in held
     }
-    if not wanted or not observation.applies(
-        "orography", obstacle=None if is_given or derived else "no wind or place"
-    ):
+    lack = None if is_given or derived else "no wind or place"
+    if not wanted or not observation.applies("orography", obstacle=lack):
         return {}
     makers = {f"{PREFIX}upslope": _given(observation, "upslope")} if is_given else {}
     for name, (hpa, km) in derived.items():

@@ -114,16 +114,13 @@ def _fits(task: Task, matches: Matches, names: Names) -> tuple[list[Any], list[C
     if not need_daylight(rounds[-1].chosen) or not validation.beats(rounds[-1], rival):
         return fits, [*choices, Choice("day", validation, names, [])]
     trials = [trial for trial in validation.with_fallbacks(rounds[-1], names) if need_daylight(trial.chosen)]
-    return _on_all_rows(task, by_day, trials) + fits, [
-        *choices,
-        Choice("day", validation, names, rounds),
-    ]
+    return _on_all_rows(task, by_day, trials) + fits, [*choices, Choice("day", validation, names, rounds)]
 
 
 def _on_all_rows(task: Task, matches: Matches, trials: list[Trial]) -> list[Any]:
     fits = []
     for names, form, _ in trials:
-        fit = task.forms(names)[form](matches.where(are_known(matches.rows, names), names))
+        fit = task.forms(names)[form](matches.having(names))
         if fit is None and names == (WINDOW,):
             raise InputError("the window band does not tell raining matches from dry ones")
         fits += [fit] if fit else []
@@ -148,12 +145,9 @@ def _evened(detector: Detector, laws: list[RateLaw], matches: Matches) -> Detect
     """So that a fallback keeps the volume too."""
     if not need_daylight(detector.predictors):
         laws = [law for law in laws if not need_daylight(law.predictors)]
-    known = matches.where(are_known(matches.rows, detector.predictors), _names_of(detector, *laws))
+    names = (*detector.predictors, *(name for law in laws for name in law.predictors))
+    known = matches.where(are_known(matches.rows, detector.predictors), tuple(dict.fromkeys(names)))
     said = says_rain(detector, known.rows)
     given_mm_h = float(by_first_fit(laws, law_mm_h, known.rows, said, said)[0].sum(dtype=float))
     factor = float(known.rate_mm_h.sum(dtype=float)) / given_mm_h if given_mm_h else 1.0
     return detector.model_copy(update={"volume_factor": round(factor, 4) or 1.0})
-
-
-def _names_of(*fits: Detector | RateLaw) -> Names:
-    return tuple(dict.fromkeys(name for each in fits for name in each.predictors))

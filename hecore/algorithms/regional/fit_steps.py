@@ -106,20 +106,16 @@ def _normal(x: NDArray, matches: Matches) -> NDArray:
         return normal
     distance = np.abs(normal @ x - cut)
     near = distance <= np.quantile(distance, min(max(0.5, _LEAST_NEAR / distance.size), 1))
-    design, rains, weights = (
-        np.vstack([x[:, near], np.ones(near.sum())]),
-        matches.rains[near],
-        matches.weights[near],
-    )
+    design = np.vstack([x[:, near], np.ones(near.sum())])
+    rains, weights = matches.rains[near], matches.weights[near]
     if rains.all() or not rains.any():
         return normal
     fitted = np.zeros(len(design))
     for _ in range(_NEWTON_STEPS):
         chance = expit(fitted @ design)
         curvature = (design * (weights * chance * (1 - chance))) @ design.T + _RIDGE * np.eye(len(design))
-        fitted += (
-            step := np.linalg.solve(curvature, design @ (weights * (rains - chance)) - _RIDGE * fitted)
-        )
+        step = np.linalg.solve(curvature, design @ (weights * (rains - chance)) - _RIDGE * fitted)
+        fitted += step
         if np.abs(step).max() < 1e-3 * np.abs(fitted).max():
             break
     return fitted[:-1]

@@ -43,6 +43,9 @@ class Trial(NamedTuple):
     form: str
     left_out: NDArray
 
+    def filled(self, otherwise: NDArray) -> "Trial":
+        return self._replace(left_out=np.where(np.isnan(self.left_out), otherwise, self.left_out))
+
 
 @dataclass
 class CrossValidation:
@@ -73,10 +76,7 @@ class CrossValidation:
 
     def best_form(self, names: Names, otherwise: NDArray) -> Trial:
         """Rows that it cannot estimate take `otherwise`, as they would fall back in a retrieval."""
-        best, *others = (
-            trial._replace(left_out=np.where(np.isnan(trial.left_out), otherwise, trial.left_out))
-            for trial in self.trials(names)
-        )
+        best, *others = (trial.filled(otherwise) for trial in self.trials(names))
         for other in others:
             best = other if self.beats(other, best, self.task.form_penalty) else best
         return best
@@ -138,7 +138,6 @@ class Choice(NamedTuple):
 
 # The two things that predictors are chosen for: where it rains, and how hard.
 
-LINE, TABLE = "line", "table"
 # Ours, in HSS. A table can leave a storm's core dry, so it replaces a line only where the line fails.
 _TABLE_PENALTY = 0.1
 Forms = dict[str, Callable[[Matches], Any]]
@@ -146,11 +145,10 @@ Forms = dict[str, Callable[[Matches], Any]]
 
 def detection_task(parameters: RegionalParameters) -> Task:
     def forms(names: Names) -> Forms:
-        return {LINE: partial(fit_boundary, names=names), TABLE: partial(fit_table, names=names)}
+        return {"line": partial(fit_boundary, names=names), "table": partial(fit_table, names=names)}
 
-    return Task(
-        forms, says_rain, _heidke, parameters.least_hss_gain, 3, needs_dry=True, form_penalty=_TABLE_PENALTY
-    )
+    least_gain = parameters.least_hss_gain
+    return Task(forms, says_rain, _heidke, least_gain, 3, needs_dry=True, form_penalty=_TABLE_PENALTY)
 
 
 def rate_task(parameters: RegionalParameters) -> Task:

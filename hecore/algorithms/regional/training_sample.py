@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hecore.algorithms.regional.estimate import is_ground, makers_of, rates_of
+from hecore.algorithms.regional.estimate import are_known, is_ground, makers_of, rates_of
 from hecore.algorithms.regional.parameters import (
     UNITS,
     WINDOW,
@@ -83,10 +83,12 @@ class Matches:
         rows = {name: self.rows[name][chosen] for name in names or self.rows}
         return Matches(rows, self.rate_mm_h[chosen], self.is_day[chosen], self.dry_weight)
 
+    def having(self, names: tuple[str, ...]) -> "Matches":
+        """These predictors, at the rows that have them all."""
+        return self.where(are_known(self.rows, names), names)
+
     def thinned(self, most_raining: int, most_dry: int) -> "Matches":
-        wet, dry = (
-            min(1.0, most / max(int(kind.sum()), 1))
-            for most, kind in ((most_raining, self.rains), (most_dry, ~self.rains))
-        )
+        wet = min(1.0, most_raining / max(int(self.rains.sum()), 1))
+        dry = min(1.0, most_dry / max(int((~self.rains).sum()), 1))
         some = self.where(np.random.default_rng(0).random(self.rains.size) < np.where(self.rains, wet, dry))
         return Matches(some.rows, some.rate_mm_h, some.is_day, self.dry_weight * wet / dry if dry else 1.0)

@@ -35,7 +35,7 @@ from hecore.calibration.diagnostics import (
 from hecore.calibration.method import MICROWAVE, RADAR
 from hecore.maps.outlines import CREDIT, outlines
 from hecore.retrieval.calibration import DiagnosticTable
-from hecore.retrieval.regions import WHOLE_AREA, Region
+from hecore.retrieval.regions import WHOLE_AREA
 
 _PALE, _GREY = "#f5d999", "#dddddd"
 _KIND_COLOURS = {RADAR: ORANGE, MICROWAVE: "#56b4e9"}
@@ -71,14 +71,14 @@ def _predictors_chosen(parameters: ScamprParameters) -> Iterator[Row]:
 def _borrowers(matches: Matches, parameters: ScamprParameters) -> Iterator[Row]:
     """The classes that have matches, but no fit of their own."""
     fitted = {(each.region, each.cloud_type) for each in parameters.classes}
-    types = len(CLOUD_TYPES)
+    types, bands = len(CLOUD_TYPES), parameters.bands
     number = ((matches.region + 1) * types + matches.cloud_type)[matches.usable]
     counts = np.bincount(number)
     raining = np.bincount(number, matches.rate_mm_h[matches.usable] >= parameters.raining_mm_h)
     for at in np.flatnonzero(counts).tolist():
         region = parameters.tiling.region(at // types - 1) if at >= types else WHOLE_AREA
         cloud_type = CLOUD_TYPES[at % types]
-        band = region if region.south is None else Region(_band_south(region.south, parameters))
+        band = region if region.south is None else bands.region(int(bands.numbers(region.south + 1, 0)))
         lenders = [(where, kind) for kind in (cloud_type, "any") for where in (region, band, WHOLE_AREA)]
         lender = next(each for each in lenders if each in fitted)
         if lender != lenders[0]:
@@ -101,10 +101,6 @@ def _term(term: Term) -> str:
     if law := term.power_law:
         return f"{signed(term.weight * law.alpha)} × ({name}{signed(law.gamma)})^{law.beta:.4g}"
     return f"{signed(term.weight)} × {f'({name})' if '−' in name else name}"
-
-
-def _band_south(south_deg: float, parameters: ScamprParameters) -> float | None:
-    return parameters.bands.region(int(parameters.bands.numbers(south_deg + 1, 0))).south
 
 
 def draw(figure: Figure, sample: pd.DataFrame, parameters: ScamprParameters) -> None:

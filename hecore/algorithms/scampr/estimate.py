@@ -98,10 +98,8 @@ class Packed(NamedTuple):
 def packed(parameters: ScamprParameters) -> Packed:
     fits = [fit for each in parameters.classes for fit in each.fits]
     intercepts, counts = np.zeros((len(fits), 2)), np.zeros((len(fits), 2), np.uint8)
-    predictors, terms = (
-        np.zeros((len(fits), 2, MOST_TERMS), np.uint8),
-        np.zeros((len(fits), 2, MOST_TERMS, 7)),
-    )
+    predictors = np.zeros((len(fits), 2, MOST_TERMS), np.uint8)
+    terms = np.zeros((len(fits), 2, MOST_TERMS, 7))
     for number, fit in enumerate(fits):
         for side, equation in enumerate((fit.discriminant, fit.regression)):
             intercepts[number, side], counts[number, side] = equation.intercept, len(equation.terms)
@@ -131,7 +129,8 @@ def _choices(parameters: ScamprParameters) -> tuple[NDArray, NDArray]:
     shape = (len(CLOUD_TYPES), _SETS.size, tiling.rows * tiling.cols + 1)
     fit_of, is_borrowed = np.full(shape, NO_FIT, np.int32), np.ones(shape, bool)
     firsts = np.cumsum([0, *(len(each.fits) for each in classes)])
-    for first, each in sorted(zip(firsts, classes, strict=False), key=lambda pair: _rank(pair[1])):
+    ranks = [(each.cloud_type != "any", each.south is not None, each.west is not None) for each in classes]
+    for _, first, each in sorted(zip(ranks, firsts, classes, strict=False), key=lambda row: row[0]):
         kind = CLOUD_TYPES.index(each.cloud_type)
         types, regions = slice(None) if kind == ANY else slice(kind, kind + 1), _regions(each, parameters)
         for place, fit in reversed(list(enumerate(each.fits))):
@@ -142,10 +141,6 @@ def _choices(parameters: ScamprParameters) -> tuple[NDArray, NDArray]:
     # Where neither the sample nor the scene has positions, the whole area is the pixel's own region.
     is_borrowed[:, :, -1] = any(each.south is not None for each in classes)
     return fit_of, is_borrowed
-
-
-def _rank(each: FittedClass) -> tuple[bool, bool, bool]:
-    return each.cloud_type != "any", each.south is not None, each.west is not None
 
 
 def _regions(each: FittedClass, parameters: ScamprParameters) -> slice:

@@ -65,7 +65,7 @@ def fit(sample: pd.DataFrame, parameters: ScamprParameters) -> Fit:
                 "samples": rate_mm_h.size,
                 "raining": int(np.count_nonzero(rate_mm_h >= parameters.raining_mm_h)),
             }
-            classes.append(FittedClass.model_validate(described | {"fits": fits}))
+            classes.append(FittedClass(**described, fits=fits))
     last_resort = [each for each in classes if each.region == WHOLE_AREA and each.cloud_type == "any"]
     if not last_resort or all(each.bands for each in last_resort[0].fits):
         raise InputError(_why_not(matches, parameters))
@@ -149,9 +149,8 @@ class Equations:
         table = None
         if self._parameters.histogram_matching and regression.chosen:
             # Over the rows that will be given rain, false alarms too, so that the volume comes out right.
-            retrieved = np.einsum(
-                "i,in->n", regression.weights, self._candidates(detected, regression.chosen)
-            )
+            terms = self._candidates(detected, regression.chosen)
+            retrieved = np.einsum("i,in->n", regression.weights, terms)
             reference = self._rain_mm_h / threshold.count_ratio
             x, y = matching_table(retrieved + regression.intercept, reference, MOST_MM_H)
             table = Curve(x=_rounded(x, 7), y=_rounded(y, 4))
@@ -167,22 +166,17 @@ class Equations:
         rows = []
         for at in chosen:
             x, law = values[at % _LINEAR].astype(np.float64), self._laws[at % _LINEAR]
-            if at >= _LINEAR:
-                x = (
-                    law.alpha * (x.clip(law.low, law.high) + law.gamma) ** law.beta
-                    if law
-                    else np.zeros_like(x)
-                )
+            if at >= _LINEAR and law:
+                x = law.alpha * (x.clip(law.low, law.high) + law.gamma) ** law.beta
+            elif at >= _LINEAR:
+                x = np.zeros_like(x)
             rows.append(x)
         return np.array(rows)
 
     def _equation(self, line: Line) -> Equation:
+        laws = [None] * _LINEAR + self._laws
         terms = (
-            Term(
-                predictor=PREDICTORS[at % _LINEAR],
-                weight=weight,
-                power_law=self._laws[at - _LINEAR] if at >= _LINEAR else None,
-            )
+            Term(predictor=PREDICTORS[at % _LINEAR], weight=weight, power_law=laws[at])
             for at, weight in zip(line.chosen, line.weights, strict=True)
         )
         return Equation(intercept=line.intercept, terms=tuple(terms))

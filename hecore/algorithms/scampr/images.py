@@ -16,9 +16,8 @@ REACH_PIXELS = 4
 
 def makers_of(observation: Observation, strip: slice) -> dict[str, Callable[[], NDArray]]:
     """For each column, what makes this strip of it. A band that the scene lacks has none."""
-    wide = slice(
-        max(strip.start - REACH_PIXELS, 0), min(strip.stop + REACH_PIXELS, len(observation.window_k))
-    )
+    height = len(observation.window_k)
+    wide = slice(max(strip.start - REACH_PIXELS, 0), min(strip.stop + REACH_PIXELS, height))
     inner, window_k = slice(strip.start - wide.start, strip.stop - wide.start), observation.window_k[wide]
     wide_k = cache(lambda band: other_band_k(observation, band, wide))
 
@@ -27,10 +26,6 @@ def makers_of(observation: Observation, strip: slice) -> dict[str, Callable[[], 
 
     def mean_less_window_k(band: str) -> NDArray:
         return mean_of_81(wide_k(band) - window_k)[inner]
-
-    def clear_share() -> NDArray:
-        nothing = 0 * window_k[inner]  # NaN where the window is
-        return nothing if observation.is_ground is None else nothing + observation.is_ground[strip]
 
     return {
         observation.band: lambda: window_k[inner],
@@ -42,7 +37,7 @@ def makers_of(observation: Observation, strip: slice) -> dict[str, Callable[[], 
             for band, name in MEAN_LESS_WINDOW.items()
             if band in observation.other_bands
         },
-        CLEAR: clear_share,
+        CLEAR: lambda: 0 * window_k[inner] + observation.ground_mask[strip],  # NaN where the window is
     }
 
 
@@ -78,14 +73,8 @@ def mean_of_6(tb_k: NDArray) -> NDArray:
         above, line, below = padded[row], padded[row + 1], padded[row + 2]
         for col in range(width):
             total, count = 0.0, 0
-            for near in (
-                line[col],
-                line[col + 1],
-                line[col + 3],
-                line[col + 4],
-                above[col + 2],
-                below[col + 2],
-            ):
+            around = line[col], line[col + 1], line[col + 3], line[col + 4], above[col + 2], below[col + 2]
+            for near in around:
                 total += 0.0 if math.isnan(near) else near
                 count += not math.isnan(near)
             own = line[col + 2]

@@ -219,11 +219,9 @@ def rows_by_class(
 
     def radar_covers_most(rows: NDArray) -> bool:
         """Of what was matched at all: a domain may fill little of its box, and clear sky is not kept."""
-        held = (
-            np.count_nonzero(np.bincount(cells[each] + 1))
-            for each in (rows[~matches.is_microwave[rows]], rows)
-        )
-        return bool(2 * next(held) > next(held))
+        radar = rows[~matches.is_microwave[rows]]
+        by_radar, by_any = (np.count_nonzero(np.bincount(cells[each] + 1)) for each in (radar, rows))
+        return bool(2 * by_radar > by_any)
 
     def has_enough(rows: NDArray) -> bool:
         return int(np.count_nonzero(raining[rows])) >= parameters.least_raining

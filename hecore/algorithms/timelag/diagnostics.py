@@ -110,32 +110,24 @@ def _skipped(rows: Rows, parameters: TimelagParameters, *, is_shared: bool) -> I
         return not rows.have([Lagged(name, lag)]).any()
 
     fits = (*parameters.day, *parameters.night)
+    unused = "too few matches, or it adds nothing"
     used = {name for fit in fits for name, _ in fit.inputs}
     for name in SOURCES:
         if name != "radar" and name not in used:
             heading = column_name(Lagged(name, 0), parameters.window_band, parameters.vapour_band)
-            yield (
-                name,
-                f"the sample has no {heading}" if lacks(name, 0) else "too few matches, or it adds nothing",
-            )
+            yield name, f"the sample has no {heading}" if lacks(name, 0) else unused
     if parameters.lags and parameters.step_minutes is None:
         yield "lags", f"the sample has no earlier scans, or no {STEP}"
     else:
         last = max(fit.equation.last_lag for fit in fits)
-        for lag in sorted(
-            set(range(1, parameters.lags + 1)) - {lag for fit in fits for _, lag in fit.inputs}
-        ):
+        used_lags = {lag for fit in fits for _, lag in fit.inputs}
+        for lag in sorted(set(range(1, parameters.lags + 1)) - used_lags):
             yield f"lag {lag}", "too few matches have that scan" if lag > last else "it adds too little"
     if parameters.lagged_radar and "radar" not in used:
-        yield (
-            "lagged radar",
-            "the sample has none" if lacks("radar", 1) else "too few matches, or it adds nothing",
-        )
+        yield "lagged radar", "the sample has none" if lacks("radar", 1) else unused
     if parameters.arma_errors and not any(fit.correction for fit in fits):
-        why = (
-            "the sample has no earlier radar" if lacks("radar", 1) else "too few matches, or they add nothing"
-        )
-        yield "ARMA errors", why
+        why = "too few matches, or they add nothing"
+        yield "ARMA errors", "the sample has no earlier radar" if lacks("radar", 1) else why
     if parameters.by_daylight and not parameters.day:
         why = "too few matches by day" if parameters.shortwave_needs_night else "the sun's height is unknown"
         yield "a model for the day", f"{why}: the night form serves both"
@@ -160,20 +152,13 @@ def _polynomial(coefficients: Sequence[float]) -> str:
 
 def draw(figure: Figure, sample: pd.DataFrame, parameters: TimelagParameters) -> None:
     rate_mm_h, names = column(sample, "reference"), ("Day", "Night" if parameters.day else "Day and night")
-    drawn = [
-        (name, rows, fits[0], chosen)
-        for name, (rows, fits, served) in zip(
-            names, models(rows_of(sample, parameters), parameters), strict=True
-        )
-        if fits
-        for known in [rows.have(fits[0].inputs) & ~is_clear(sample)]
+    raining, both = rate_mm_h >= RAINING_MM_H, models(rows_of(sample, parameters), parameters)
+    drawn = [(name, *model) for name, model in zip(names, both, strict=True) if model[1]]
+    panels = figure.subplots(len(drawn), 3, squeeze=False)
+    for (name, rows, (fit, *_), served), axes in zip(drawn, panels, strict=True):
+        known = rows.have(fit.inputs) & ~is_clear(sample)
         # A night with too little rain of its own was fitted on the day's too.
-        for chosen in [known & served if (rate_mm_h[known & served] >= RAINING_MM_H).any() else known]
-    ]
-    for (name, rows, fit, chosen), axes in zip(
-        drawn, figure.subplots(len(drawn), 3, squeeze=False), strict=True
-    ):
-        raining = rate_mm_h >= RAINING_MM_H
+        chosen = known & served if raining[known & served].any() else known
         if (wet := np.flatnonzero(chosen & raining)).size:
             radar_dbz = dbz_of(rate_mm_h[wet], parameters.relation)
             _scatter(axes[0], radar_dbz, reflectivity_dbz(rows, wet, fit.equation))
@@ -186,9 +171,8 @@ def draw(figure: Figure, sample: pd.DataFrame, parameters: TimelagParameters) ->
 
 
 def _scatter(axes: Axes, radar_dbz: NDArray, estimate_dbz: NDArray) -> None:
-    edges = np.linspace(
-        min(radar_dbz.min(), estimate_dbz.min()) - 1, max(radar_dbz.max(), estimate_dbz.max()) + 1
-    )
+    low_dbz, high_dbz = min(radar_dbz.min(), estimate_dbz.min()), max(radar_dbz.max(), estimate_dbz.max())
+    edges = np.linspace(low_dbz - 1, high_dbz + 1)
     draw_density(axes, radar_dbz, estimate_dbz, edges, shrink=0.4)
     axes.set(xlabel="reference (dBZ)", ylabel="lag model (dBZ)")
     axes.legend(loc="upper left", fontsize=8)

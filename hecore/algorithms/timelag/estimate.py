@@ -35,18 +35,16 @@ def estimate(observation: Observation, parameters: TimelagParameters) -> NDArray
     """Rain in mm/h. It flags the pixels that lack a band or a scan of the fullest fit."""
     shape, day = observation.window_k.shape, day_or_night(observation)
     day = np.broadcast_to(np.float32(np.nan), shape) if day is None else day
-    is_clear = np.broadcast_to(False, shape) if observation.is_ground is None else observation.is_ground
     images = _images(observation, parameters, is_dark=bool((day == 0).all()))
     rate_mm_h, corrected = np.empty(shape, np.float32), list[bool]()
 
     def fill(strip: slice) -> None:
         flat = {key: image[strip].ravel() for key, image in images.items()}
         rows = Rows.lit(flat, day[strip].ravel(), parameters.relation)
-        rates = rates_of(rows, is_clear[strip].ravel(), parameters)
+        rates = rates_of(rows, observation.ground_mask[strip].ravel(), parameters)
         rate_mm_h[strip] = rates.rate_mm_h.reshape(-1, shape[1])
-        fell_back = (rates.fell_back | (observation.band != parameters.window_band)) & ~np.isnan(
-            rates.rate_mm_h
-        )
+        stood_in = observation.band != parameters.window_band
+        fell_back = (rates.fell_back | stood_in) & ~np.isnan(rates.rate_mm_h)
         observation.quality[strip] |= fell_back.reshape(-1, shape[1]) * np.uint8(Quality.FEWER_INPUTS)
         corrected.append(bool(rates.corrected.any()))
 
@@ -188,9 +186,8 @@ def reflectivity_dbz(
 
 
 def scaled_mm_h(dbz: NDArray, scaling: Scaling, relation: ZR) -> NDArray:
-    return np.minimum(
-        scaling.volume_factor * rate_mm_h(np.minimum(dbz, scaling.highest_dbz), relation), MOST_MM_H
-    )
+    raw_mm_h = rate_mm_h(np.minimum(dbz, scaling.highest_dbz), relation)
+    return np.minimum(scaling.volume_factor * raw_mm_h, MOST_MM_H)
 
 
 def _fill(found: Rates, rows: Rows, chosen: NDArray, fit: LagFit) -> None:

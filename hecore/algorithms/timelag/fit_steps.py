@@ -58,10 +58,8 @@ class Fitted(NamedTuple):
 
 def fits_of(matches: Matches, sources: Sequence[str], parameters: TimelagParameters) -> list[Fitted]:
     """In the order in which a pixel tries them. Empty if the matches support none."""
-    fitter, by_available = (
-        _Fitter(matches, parameters),
-        dict[frozenset[Lagged], tuple[frozenset[Lagged], Fitted]](),
-    )
+    fitter = _Fitter(matches, parameters)
+    by_available = dict[frozenset[Lagged], tuple[frozenset[Lagged], Fitted]]()
     for available in _available_sets(fitter.usable(sources, parameters.lags)):
         # A fit that could choose from more, and took nothing that is now gone, still stands.
         stands = any(inputs <= available <= fuller for fuller, (inputs, _) in by_available.items())
@@ -121,9 +119,8 @@ class _Fitter:
                 correction = Correction(errors=errors, scaling=corrected)
         fit = LagFit(projection=projection, equation=equation, scaling=scaling, correction=correction)
         raining = round(self._matches.weight[self._matches.rows.have(fit.inputs) & self._raining].sum())
-        return Fitted(
-            fit, hss + self._models.explained(equation), raining, tried, left_out_rmse_db, arma_rmse_db
-        )
+        merit = hss + self._models.explained(equation)
+        return Fitted(fit, merit, raining, tried, left_out_rmse_db, arma_rmse_db)
 
     def _enough(self, known: NDArray) -> bool:
         raining = np.count_nonzero(known & self._raining)
@@ -149,9 +146,8 @@ class _Fitter:
 
     def _best(self, tried: Sequence[Tried]) -> Tried:
         rules = ("angle", "length") if self._parameters.rule == "better" else (self._parameters.rule,)
-        best, *others = [each for each in tried if each.projection.rule in rules] or [
-            each for each in tried if each.projection.rule == "length"
-        ]
+        wanted = [each for each in tried if each.projection.rule in rules]
+        best, *others = wanted or [each for each in tried if each.projection.rule == "length"]
         for each in others:
             best = each if each.hss > best.hss + _LEAST_HSS_GAIN else best
         return best

@@ -32,13 +32,6 @@ _LEFT_OUT, _TIE, _LEAST_ARMA_GAIN = 0.25, 0.002, 0.01
 _ARMA_ORDERS = ((0, 0), (1, 0), (0, 1))
 
 
-class Chosen(NamedTuple):
-    """`left_out_rmse_db` is by form, where there was a choice."""
-
-    equation: Equation
-    left_out_rmse_db: dict[str, float]
-
-
 def terms_from(inputs: frozenset[Lagged]) -> list[Lagged]:
     """Every predictor that these images give, the present first."""
     terms = (Lagged(name, lag) for lag in sorted({lag for _, lag in inputs}) for name in PREDICTORS)
@@ -55,15 +48,16 @@ class LagModels:
         self._terms = terms_from(frozenset(raining.rows.images))
         self._moments_by_rows = dict[bytes, Moments]()
 
-    def equation(self, inputs: frozenset[Lagged]) -> Chosen:
+    def equation(self, inputs: frozenset[Lagged]) -> tuple[Equation, dict[str, float]]:
+        """With the RMSE in dB of each form on rows left out, where there was a choice."""
         terms, chosen = terms_from(inputs), np.flatnonzero(self._rows.have(inputs))
         regression = self._on_all_its_rows(self._regression(terms, chosen))
         lags = {lag for _, lag in inputs}
         # A denominator needs three weights in a row to be told from two free ones.
         if self._parameters.form == "regression" or len(lags) < 3 or len(lags) <= max(lags):
-            return Chosen(regression, {})
+            return regression, {}
         if (transfer := self._transfer(regression, terms, chosen)).form != "transfer":
-            return Chosen(regression, {})
+            return regression, {}
         older, newer = _split(chosen)
         trial = self._regression(terms, older)
         forms = {"regression": regression, "transfer": transfer}
@@ -75,7 +69,7 @@ class LagModels:
         better = min(
             tied, key=lambda form: sum(len(each.omega + each.delta) for each in forms[form].responses)
         )
-        return Chosen(transfer if self._parameters.form == "transfer" else forms[better], rmse_db)
+        return transfer if self._parameters.form == "transfer" else forms[better], rmse_db
 
     def errors(self, equation: Equation) -> tuple[Errors, float, float] | None:
         """If they help on rows left out: the ARMA errors, and the RMSE there in dB without and with them."""
@@ -139,9 +133,7 @@ class LagModels:
             series[each.predictor] = [self._terms.index(term) for term in lagged]
         intercept, found = rational_fit(self._moments(chosen), series, chosen.size)
         responses = [
-            Response.model_validate(
-                each._asdict() | {"predictor": name, "delay": each.delay + (name == "radar")}
-            )
+            Response(**each._asdict() | {"predictor": name, "delay": each.delay + (name == "radar")})
             for name, each in found.items()
         ]
         return Equation(intercept_dbz=intercept, responses=tuple(responses), last_lag=last)

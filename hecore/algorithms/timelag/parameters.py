@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Literal, NamedTuple, Self, TypeAlias
+from typing import Annotated, Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,16 +25,7 @@ Predictor: TypeAlias = Literal[
     "window", "vapour", "shortwave", "reflectance", "albedo", "shortwave-window", "window-vapour", "radar"
 ]
 # A difference comes last, so that a band wins a tie with it.
-PREDICTORS: tuple[Predictor, ...] = (
-    "window",
-    "vapour",
-    "shortwave",
-    "reflectance",
-    "albedo",
-    "radar",
-    "shortwave-window",
-    "window-vapour",
-)
+PREDICTORS: tuple[Predictor, ...] = tuple(sorted(get_args(Predictor), key=lambda name: "-" in name))
 SOURCES = tuple(name for name in PREDICTORS if "-" not in name)
 IN_KELVIN, SUNLIT = ("window", "vapour", "shortwave"), ("reflectance", "albedo")
 
@@ -303,9 +294,8 @@ class TimelagParameters(AlgorithmParameters):
             raise ValueError("the night's fits can use no reflectance or albedo")
         if self.step_minutes is None and any(lag for _, lag in self.inputs):
             raise ValueError("fits with lags need step_minutes")
-        if not self.lagged_radar and any(
-            name == "radar" for fit in (*self.day, *self.night) for name, _ in fit.inputs
-        ):
+        sources = {name for fit in (*self.day, *self.night) for name, _ in fit.inputs}
+        if not self.lagged_radar and "radar" in sources:
             raise ValueError("a fit uses radar, and lagged_radar is off")
         return self
 

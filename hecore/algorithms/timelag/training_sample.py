@@ -94,7 +94,10 @@ def predict(sample: pd.DataFrame, parameters: TimelagParameters) -> NDArray:
 
 def rows_of(sample: pd.DataFrame, parameters: TimelagParameters) -> Rows:
     """The lags of a row with another step than the parameters' are unknown."""
-    images, other_step = {}, ~_is_in_step(sample, parameters.step_minutes)
+    images, other_step = {}, np.ones(len(sample), bool)
+    if (step := parameters.step_minutes) is not None:
+        # A row that states no step is taken to have the parameters'.
+        other_step = np.abs(column(sample, STEP) - step) > _SAME_STEP * step
     for key in (Lagged(name, lag) for name in SOURCES for lag in range(MOST_LAGS + 1)):
         name = column_name(key, parameters.window_band, parameters.vapour_band)
         if name in sample and key != ("radar", 0):
@@ -112,13 +115,6 @@ def usual_step_minutes(sample: pd.DataFrame) -> float | None:
     steps = column(sample, STEP)
     steps, counts = np.unique(steps[steps > 0].astype(float).round(2), return_counts=True)
     return float(steps[np.argmax(counts)]) if steps.size else None
-
-
-def _is_in_step(sample: pd.DataFrame, step: float | None) -> NDArray:
-    """A row that states no step is taken to have the parameters'."""
-    if step is None:
-        return np.zeros(len(sample), bool)
-    return ~(np.abs(column(sample, STEP) - step) > _SAME_STEP * step)
 
 
 def _plausible(values: NDArray, source: str, name: str) -> NDArray:

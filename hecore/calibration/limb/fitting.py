@@ -48,6 +48,7 @@ def calibrate_pairs(
         skill, better, verdict = _judged(pairs, start, in_use)
     except InputError as cause:
         skill, better, verdict = [], False, f"it has no held-out skill: {cause}"
+    values = DiagnosticTable(title="a(T) in K; a dash is the plain curve", rows=tuple(_rows(table)))
     parameters_class = type(algorithm_named(LIMB_FILED_UNDER).defaults)
     return Calibration(
         algorithm=LIMB_FILED_UNDER,
@@ -62,10 +63,7 @@ def calibrate_pairs(
         ),
         better=better,
         verdict=verdict,
-        findings=(
-            DiagnosticTable(title="a(T) in K; a dash is the plain curve", rows=tuple(_rows(table))),
-            *skill,
-        ),
+        findings=(values, *skill),
         parameters=parameters_class(adjustments=start.with_changes(limb_table=table)),
     )
 
@@ -95,11 +93,10 @@ def _judged(
     except InputError as error:
         raise InputError(f"without the newest times, {error}") from error
     held, rival = pairs[is_held], "the calibration in use" if in_use else "the plain curve"
+    theirs = in_use.parameters.adjustments if in_use else start.with_changes(limb_table=None)
     sides = {
         "none": (held[TEMPERATURES[0]] - held[TEMPERATURES[1]]).to_numpy(float),
-        rival: differences_k(
-            held, in_use.parameters.adjustments if in_use else start.with_changes(limb_table=None)
-        ),
+        rival: differences_k(held, theirs),
         "this fit": differences_k(held, trial),
     }
     # Signed so that a slanted view that is too cold is negative, whichever satellite has it.

@@ -72,9 +72,8 @@ def simultaneous(views: Sequence[View]) -> list[tuple[int, int]]:
 def view_of(scene: xr.Dataset) -> View:
     if "time" not in scene.attrs:
         raise InputError("a scene for the limb needs the attribute time")
-    return View(
-        as_utc(scene.attrs["time"]), _grid(scene, window_band(scene, WINDOW_BANDS)).view.longitude_deg
-    )
+    start = as_utc(scene.attrs["time"])
+    return View(start, _grid(scene, window_band(scene, WINDOW_BANDS)).view.longitude_deg)
 
 
 def pairs_of_scenes(east: xr.Dataset, west: xr.Dataset) -> pd.DataFrame:
@@ -163,8 +162,10 @@ def gathered(sources: Any) -> Gathered:
             scenes.append(source)
         elif isinstance(source, pd.DataFrame):
             tables.append(as_pairs(source))
+        elif not source.exists():
+            raise FileError(source, "no such file or folder")
         else:
-            for path in _files(source):
+            for path in files_under(source):
                 if is_pairs_csv(path) or (path == source and container_of(path) is None):
                     tables.append(read_pairs(path))
                     files.append(path)
@@ -197,12 +198,6 @@ def _flat(sources: Any) -> Iterator[xr.Dataset | pd.DataFrame | Path]:
         raise InputError(f"a scene is an xarray Dataset, not {type(sources).__name__}")
 
 
-def _files(path: Path) -> Iterable[Path]:
-    if not path.exists():
-        raise FileError(path, "no such file or folder")
-    return files_under(path)
-
-
 def _window_images(path: Path, *, is_named: bool) -> list[Image]:
     try:
         return [image for image in list_images(path) if image.band in WINDOW_BANDS]
@@ -216,7 +211,7 @@ def _image_pairs(images: Sequence[Image]) -> Iterator[tuple[Image, Image]]:
     """Of the first window band that makes any pair."""
     for band in WINDOW_BANDS:
         best = [scan.choices([band])[0] for scan in into_scans(each for each in images if each.band == band)]
-        observation = [(image, image.grid.view) for image in best if isinstance(image.grid, FixedGrid)]
-        if found := simultaneous([View(image.start, view.longitude_deg) for image, view in observation]):
-            yield from ((observation[east][0], observation[west][0]) for east, west in found)
+        viewed = [(image, image.grid.view) for image in best if isinstance(image.grid, FixedGrid)]
+        if found := simultaneous([View(image.start, view.longitude_deg) for image, view in viewed]):
+            yield from ((viewed[east][0], viewed[west][0]) for east, west in found)
             return

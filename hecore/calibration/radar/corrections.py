@@ -34,11 +34,8 @@ Series = Sequence[RainGrid]
 
 
 def is_radar_rate(rain: Rain) -> bool:
-    return (
-        isinstance(rain, RainGrid)
-        and rain.standing is ReferenceClass.MEASUREMENT
-        and rain.units == RATE_UNITS
-    )
+    is_measured = isinstance(rain, RainGrid) and rain.standing is ReferenceClass.MEASUREMENT
+    return is_measured and rain.units == RATE_UNITS
 
 
 def into_series(rates: Iterable[RainGrid]) -> list[Series]:
@@ -47,6 +44,15 @@ def into_series(rates: Iterable[RainGrid]) -> list[Series]:
     for rate in sorted(rates, key=lambda rate: Path(rate.path).name):
         found[rate.name, rate.crs, rate.transform, rate.shape, rate.simulated][rate.start] = rate
     return [[by_time[time] for time in sorted(by_time)] for by_time in found.values()]
+
+
+def mapped(series: Series, change: Callable[[NDArray], NDArray]) -> list[RainGrid]:
+    """Each rate is changed when it is read."""
+
+    def one(rate: RainGrid) -> RainGrid:
+        return replace(rate, read=lambda: change(rate.read()))
+
+    return [one(rate) for rate in series]
 
 
 def hour_of(series: Series, end: datetime) -> tuple[range, NDArray] | None:
@@ -123,11 +129,7 @@ def find_blockage(total_mm: NDArray, cells: Cells, site: tuple[float, float]) ->
 
 def masked(series: Series, is_masked: NDArray) -> list[RainGrid]:
     """Missing there, and never dry."""
-
-    def without(rate: RainGrid) -> RainGrid:
-        return replace(rate, read=lambda: np.where(is_masked, np.float32(np.nan), rate.read()))
-
-    return [without(rate) for rate in series]
+    return mapped(series, lambda rate_mm_h: np.where(is_masked, np.float32(np.nan), rate_mm_h))
 
 
 def _polar(cells: Cells, site: tuple[float, float]) -> tuple[NDArray, NDArray, NDArray]:
@@ -224,16 +226,16 @@ def _on_radar_cells(total: RainGrid, rate: RainGrid, radar_mm: NDArray) -> tuple
         return shares_of(total.read(), radar_mm)
     if total.cell_km < _COARSER_FROM * rate.cell_km:
         return shares_of(over_cells(total, Cells.of(rate)), radar_mm)
-    observation = ~np.isnan(radar_mm)
-    lat, lon = (each[observation] for each in np.broadcast_arrays(*Cells.of(rate).centres))
+    has_radar = ~np.isnan(radar_mm)
+    lat, lon = (each[has_radar] for each in np.broadcast_arrays(*Cells.of(rate).centres))
     coarse = Cells.of(total)
     row, col = coarse.locate(lat, lon)
     inside = coarse.holds(row, col)
-    observation[observation.copy()] = inside
+    has_radar[has_radar.copy()] = inside
     cell = row[inside].astype(np.intp) * total.shape[1] + col[inside].astype(np.intp)
     total_mm, mean_mm = np.full(rate.shape, np.nan, np.float32), radar_mm.copy()
-    total_mm[observation] = total.read().ravel()[cell]
-    mean_mm[observation] = np.bincount(cell, radar_mm[observation])[cell] / np.bincount(cell)[cell]
+    total_mm[has_radar] = total.read().ravel()[cell]
+    mean_mm[has_radar] = np.bincount(cell, radar_mm[has_radar])[cell] / np.bincount(cell)[cell]
     factor, even_mm_h = shares_of(total_mm, mean_mm)
     factor[np.isnan(radar_mm)] = np.nan
     return factor, even_mm_h

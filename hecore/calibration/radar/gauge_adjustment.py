@@ -1,7 +1,6 @@
 """Adjust radar rates to gauges, by a regression of hourly amounts in log-log space."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from hecore.calibration.method import RADAR_CELL_KM
 from hecore.calibration.radar.corrections import Series, hour_of
 from hecore.errors import InputError
 from hecore.formats.cog import RATE_UNITS
-from hecore.formats.rain import Footprints, RainGauges, RainGrid, RainSwath, Readings
+from hecore.formats.rain import Footprints, RainGauges, RainSwath, Readings
 from hecore.geometry.cells import Cells
 from hecore.times import HOUR, HOUR_S
 from hecore.validation.matching import gauge_totals
@@ -89,13 +88,6 @@ def fit_adjustment(gauge_mm: NDArray, rates_mm_h: NDArray, hours: NDArray | floa
     if not FACTOR_BOUNDS[0] <= ratio <= FACTOR_BOUNDS[1]:
         raise InputError(f"the radar has {ratio:.3g} times the gauges' rain: check the units of both")
     return Adjustment(float(factor), float(exponent), int(wet.sum()), correlation, float(ratio))
-
-
-def adjusted(series: Series, adjustment: Adjustment) -> list[RainGrid]:
-    def one(rate: RainGrid) -> RainGrid:
-        return replace(rate, read=lambda: adjustment(rate.read()))
-
-    return [one(rate) for rate in series]
 
 
 def gauge_hours(series: Series, tables: Sequence[RainGauges]) -> GaugeHours:

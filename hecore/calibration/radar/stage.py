@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hecore.calibration.diagnostics import Row
 from hecore.calibration.fitting import HOURLY_GAUGES
 from hecore.calibration.radar import corrections
 from hecore.calibration.radar.corrections import Series, as_rate, disaggregated, into_series, is_radar_rate
 from hecore.calibration.radar.gauge_adjustment import (
     SHORT_GAUGES,
-    adjusted,
     fit_adjustment,
     gauge_hours,
     gauge_rates,
@@ -34,8 +34,6 @@ _GAUGE_USES = {
     SHORT_GAUGES: "a reading of 15 minutes or less is the rate at its scan",
     HOURLY_GAUGES: "approximate: the mean of up to an hour stands for each scan in it, which flattens peaks",
 }
-
-Row = dict[str, str | int | float | None]
 
 
 @dataclass(frozen=True)
@@ -143,7 +141,7 @@ def _adjusted(series: Series, tables: Sequence[RainGauges], done: Corrected) -> 
         return series
     done.note("Gauge adjustment", radar=_name(series), **adjustment._asdict())
     done.files |= dict.fromkeys(Path(table.path) for table in alike)
-    return adjusted(series, adjustment)
+    return corrections.mapped(series, adjustment)
 
 
 def _disaggregated(series: Series, offered: Sequence[Rain], done: Corrected) -> Series:

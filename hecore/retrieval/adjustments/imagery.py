@@ -1,6 +1,7 @@
 """Correct the window band before an algorithm sees it."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,7 +83,8 @@ def _corrected(
     return corrected_k
 
 
-_NO_VIEW = "no satellite view is known"
+# All three corrections, in order.
+
 _COLD_GROUND_K = 250.0
 
 
@@ -91,10 +93,11 @@ def correct_imagery(
 ) -> None:
     """Limb, clear ground, then parallax: ground must be known before it is taken for a tall cloud and moved."""
     view = observation.grid if isinstance(observation.grid, FixedGrid) else None
-    obstacle = None if view else _NO_VIEW
+    obstacle = None if view else "no satellite view is known"
     warms_limb = observation.applies("limb", obstacle=obstacle)
     clears_ground = observation.applies("clear", needs=("t_surface",))
-    rows, month = np.arange(len(observation.window_k)), _month(observation, parameters)
+    rows, time = np.arange(len(observation.window_k)), observation.scene.attrs.get("time")
+    month = as_utc(time).month if parameters.limb_table and time is not None else None
     if warms_limb and (table := parameters.limb_table):
         observation.notes["limb_table"] = "fitted" if table.season_of(month) else "none for this season"
 
@@ -103,14 +106,20 @@ def correct_imagery(
         if view and warms_limb:
             corrected_k = limb_corrected_rows_k(measured_k, view, rows[strip], month, parameters)
         if clears_ground:
-            is_ground = is_clear_ground(
-                measured_k, corrected_k, observation.rows_of("t_surface", strip), parameters
-            )
-            observation.quality[strip] |= (is_ground & (measured_k < _COLD_GROUND_K)) * np.uint8(
-                Quality.COLD_GROUND
-            )
+            surface_k = observation.rows_of("t_surface", strip)
+            is_ground = is_clear_ground(measured_k, corrected_k, surface_k, parameters)
+            is_cold = is_ground & (measured_k < _COLD_GROUND_K)
+            observation.quality[strip] |= is_cold * np.uint8(Quality.COLD_GROUND)
             np.putmask(corrected_k, is_ground, GROUND_K)
         observation.window_k[strip] = corrected_k
+
+    def restore_ground(is_ground: NDArray, strip: slice) -> None:
+        """`GROUND_K` would spoil the texture of the cloud beside it, and the differences between bands."""
+        ground_k = as_measured(observation, observation.band, strip)
+        if view and warms_limb:
+            warmed_k = limb_corrected_rows_k(ground_k, view, rows[strip], month, parameters)
+            ground_k = np.fmax(ground_k, warmed_k)
+        np.copyto(observation.window_k[strip], ground_k, where=is_ground[strip])
 
     if warms_limb or clears_ground:
         in_strips(correct, len(rows))
@@ -120,27 +129,5 @@ def correct_imagery(
         observation.origins = np.zeros((2, *observation.window_k.shape), np.int8) if multiband else None
         correct_parallax(observation, view, parameters)
     if multiband and clears_ground:
-        _restore_ground(observation, view if warms_limb else None, parameters)
-
-
-def _month(observation: Observation, parameters: AdjustmentParameters) -> int | None:
-    time = observation.scene.attrs.get("time")
-    return as_utc(time).month if parameters.limb_table and time is not None else None
-
-
-def _restore_ground(
-    observation: Observation, view: FixedGrid | None, parameters: AdjustmentParameters
-) -> None:
-    """`GROUND_K` would spoil the texture of the cloud beside it, and the differences between bands."""
-    observation.is_ground = is_ground = observation.window_k == GROUND_K
-    rows, month = np.arange(len(is_ground)), _month(observation, parameters)
-
-    def restore(strip: slice) -> None:
-        ground_k = as_measured(observation, observation.band, strip)
-        if view:
-            ground_k = np.fmax(
-                ground_k, limb_corrected_rows_k(ground_k, view, rows[strip], month, parameters)
-            )
-        np.copyto(observation.window_k[strip], ground_k, where=is_ground[strip])
-
-    in_strips(restore, len(rows))
+        observation.is_ground = observation.window_k == GROUND_K
+        in_strips(partial(restore_ground, observation.is_ground), len(rows))

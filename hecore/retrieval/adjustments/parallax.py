@@ -57,9 +57,14 @@ _FILLED, _BAD_INPUT, _GROUND = int(Quality.HIDDEN_BY_CLOUD), int(Quality.BAD_INP
 
 
 def correct_parallax(observation: Observation, grid: FixedGrid, parameters: AdjustmentParameters) -> None:
-    """The coldest wins a collision. A missing pixel stays missing. `seen.origins`, if there, is filled in."""
-    tb_k = observation.window_k
-    _check_profile_shape(observation)
+    """The coldest wins a collision. A missing pixel stays missing. Any `origins` are filled in."""
+    tb_k, quality = observation.window_k, observation.quality
+    profiles = observation.scene.variables.get("isotherm_height")
+    if profiles is not None and profiles.shape != (wanted := (ISOTHERMS_K.size, *tb_k.shape)):
+        raise InputError(
+            f"isotherm_height must be of shape {wanted}, for {ISOTHERMS_K[0]:g} to {ISOTHERMS_K[-1]:g} K "
+            f"at each pixel, not {profiles.shape}"
+        )
     row_anchors, col_anchors = anchors(grid.y, _BLOCK), anchors(grid.x, _BLOCK)
     block_rows = (np.arange(grid.y.size) - row_anchors[0]) // _BLOCK
     block_cols = (np.arange(grid.x.size) - col_anchors[0]) // _BLOCK
@@ -75,57 +80,30 @@ def correct_parallax(observation: Observation, grid: FixedGrid, parameters: Adju
     in_strips(navigate, row_anchors.size)
     down, across = np.empty(tb_k.shape, np.int8), np.empty(tb_k.shape, np.int8)
 
+    def cloud_heights_m(strip: slice) -> NDArray:
+        if profiles is None:
+            return standard_height_m(tb_k[strip])
+        first, last = block_rows[strip][[0, -1]]
+        rows = row_anchors[first : last + 1].clip(0, len(tb_k) - 1)
+        given_m = profiles[:, rows, col_anchors.clip(0, tb_k.shape[1] - 1)].values
+        isotherms_m = np.where(np.isnan(given_m), standard_height_m(ISOTHERMS_K)[:, None, None], given_m)
+        return _heights_in_profiles(tb_k[strip], isotherms_m, block_rows[strip] - first, block_cols)
+
     def find_shifts(strip: slice) -> None:
-        blocks = slice(block_rows[strip][0], block_rows[strip][-1] + 1)
-        heights_m = _cloud_heights_m(
-            observation, strip, row_anchors[blocks], col_anchors, block_rows[strip] - blocks.start, block_cols
-        )
+        heights_m = cloud_heights_m(strip)
         heights_m[~(tb_k[strip] < parameters.parallax_below_k)] = 0
         _whole_pixels(heights_m, down_per_m, block_rows[strip], block_cols, down[strip])
         _whole_pixels(heights_m, across_per_m, block_rows[strip], block_cols, across[strip])
 
     in_strips(find_shifts, len(tb_k), 128)
     origins = np.empty((2, 0, 0), np.int8) if observation.origins is None else observation.origins
-    moved_k = _scatter(tb_k, down, across, observation.quality, origins)
-    in_strips(
-        lambda strip: _fill(
-            moved_k, down, across, strip.start, strip.stop, tb_k, observation.quality, origins
-        ),
-        len(tb_k),
-    )
-    observation.notes["cloud_heights"] = (
-        "profile" if "isotherm_height" in observation.scene else "standard atmosphere"
-    )
+    moved_k = _scatter(tb_k, down, across, quality, origins)
 
+    def fill(strip: slice) -> None:
+        _fill(moved_k, down, across, strip.start, strip.stop, tb_k, quality, origins)
 
-def _check_profile_shape(observation: Observation) -> None:
-    heights = observation.scene.variables.get("isotherm_height")
-    if heights is not None and heights.shape != (wanted := (ISOTHERMS_K.size, *observation.window_k.shape)):
-        raise InputError(
-            f"isotherm_height must be of shape {wanted}, for {ISOTHERMS_K[0]:g} to {ISOTHERMS_K[-1]:g} K "
-            f"at each pixel, not {heights.shape}"
-        )
-
-
-def _cloud_heights_m(
-    observation: Observation,
-    strip: slice,
-    rows: NDArray,
-    cols: NDArray,
-    block_rows: NDArray,
-    block_cols: NDArray,
-) -> NDArray:
-    tb_k = observation.window_k[strip]
-    if "isotherm_height" not in observation.scene:
-        return standard_height_m(tb_k)
-    height, width = observation.window_k.shape
-    profiles = observation.scene.variables["isotherm_height"][
-        :, rows.clip(0, height - 1), cols.clip(0, width - 1)
-    ]
-    isotherms_m = np.where(
-        np.isnan(profiles.values), standard_height_m(ISOTHERMS_K)[:, None, None], profiles.values
-    )
-    return _heights_in_profiles(tb_k, isotherms_m, block_rows, block_cols)
+    in_strips(fill, len(tb_k))
+    observation.notes["cloud_heights"] = "standard atmosphere" if profiles is None else "profile"
 
 
 @kernel
