@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hecore.atmosphere.environment import environment_of, read_profiles
+from hecore.atmosphere.nwp import environment_of, read_profiles
 from hecore.atmosphere.soundings import reduce_columns
 from hecore.formats.gfs import gfs_steps
 from hecore.simulation.grib_files import global_grid, write_gfs

@@ -131,8 +131,7 @@ def _calibrate_limb(
     parameters: Path | None,
 ) -> None:
     from hecore.algorithms.table import algorithm_named
-    from hecore.calibration.limb.fitting import calibrate_pairs
-    from hecore.calibration.limb.plots import draw_limb
+    from hecore.calibration.limb.fitting import calibrate_pairs, draw_limb
     from hecore.calibration.limb.sources import gathered
     from hecore.geometry.box import Box
     from hecore.retrieval.calibration_file import load_calibration

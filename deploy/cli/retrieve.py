@@ -66,9 +66,8 @@ def retrieve(
     from hecore.processing.rate_maps import rate_map
     from hecore.processing.scan_inputs import AtHand, choose_inputs
     from hecore.processing.scene import one_scan
-    from hecore.retrieval.calibration_file import load_for
+    from hecore.retrieval.calibration_file import load_for, parameters_of
     from hecore.retrieval.retrieve import switched_off
-    from hecore.retrieval.suitability import parameters_of
 
     chosen, scan = algorithm_named(algorithm), one_scan(files, time)
     image = chosen.window_image(scan)

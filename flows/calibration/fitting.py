@@ -35,8 +35,7 @@ from flows.runtime.runs import artifact_key, picture_address
 from hecore.algorithms.table import algorithm_named, method_named
 from hecore.calibration.fitting import calibrate_sample, draw_calibration
 from hecore.calibration.method import LEAST_RAINING
-from hecore.calibration.sample import read_sample
-from hecore.calibration.sampling import as_matched_for, was_matched_for
+from hecore.calibration.sample import as_matched_for, read_sample, was_matched_for
 from hecore.errors import FileError, InputError
 from hecore.retrieval.calibration import Calibration
 from hecore.times import iso

@@ -50,8 +50,7 @@ def calibrate_limb(start: datetime, end: datetime, domain: str | None = None, pa
 
 def _calibrate(start: datetime, end: datetime, name: str | None, count: int, report: Report) -> None:
     # Here, since every worker imports this module to list its deployments.
-    from hecore.calibration.limb.fitting import calibrate_pairs
-    from hecore.calibration.limb.plots import draw_limb
+    from hecore.calibration.limb.fitting import calibrate_pairs, draw_limb
     from hecore.calibration.limb.sources import gathered
 
     configuration, start, end = load_configuration(), as_utc(start), as_utc(end)

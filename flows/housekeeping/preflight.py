@@ -31,7 +31,7 @@ from flows.sources.mrms import MrmsArchive
 from flows.sources.noaa_rate import NoaaRateArchive
 from flows.sources.settings import Configuration, load_configuration
 from hecore.algorithms.table import algorithm_named, bands_of
-from hecore.atmosphere.environment import environment_of
+from hecore.atmosphere.nwp import environment_of
 from hecore.errors import FileError, InputError
 from hecore.formats.cog import Statistics
 from hecore.formats.elevation import read_elevation

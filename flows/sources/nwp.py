@@ -17,7 +17,7 @@ from flows.sources.cache import DownloadCache
 from flows.sources.checks import tell_trouble
 from flows.sources.gfs import CachedStep, GfsArchive
 from flows.sources.settings import Configuration, load_configuration
-from hecore.atmosphere.environment import environment_of
+from hecore.atmosphere.nwp import environment_of
 from hecore.errors import FileError
 from hecore.formats.gfs import gfs_steps
 from hecore.times import HOUR, iso

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hecore.atmosphere.environment import UNITS as GFS_FIELDS
+from hecore.atmosphere.nwp import UNITS as GFS_FIELDS
 from hecore.errors import FileError
 from hecore.files import without_damaged
 from hecore.formats.cog import RATE_UNITS

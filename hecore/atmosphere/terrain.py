@@ -101,12 +101,8 @@ def _refuse_unmarked_feet(metres: NDArray, grid: LatLonGrid, path: Path) -> None
 def _under(grid: LatLonGrid, global_values: NDArray) -> NDArray:
     """The global model's nearest cell to each of the grid's."""
     world = global_terrain().grid
-    rows, cols = (
-        np.rint(index).astype(int).clip(0, size - 1)
-        for index, size in zip(
-            (world.y.index_of(grid.y.centres), world.column_of(grid.x.centres)), world.shape, strict=True
-        )
-    )
+    rows = np.rint(world.y.index_of(grid.y.centres)).astype(int).clip(0, world.shape[0] - 1)
+    cols = np.rint(world.column_of(grid.x.centres)).astype(int).clip(0, world.shape[1] - 1)
     return global_values[np.ix_(rows, cols)]
 
 
@@ -137,9 +133,8 @@ def _differences(metres: NDArray, rows: NDArray, cols: NDArray, wraps: bool) -> 
     per_row, per_col = np.full(rows.size, np.nan), np.full(rows.size, np.nan)
     for i in range(rows.size):
         row, col = rows[i], cols[i]
-        if (wraps and not math.isnan(row + col)) or (
-            0.5 <= row <= height - 1.5 and 0.5 <= col <= width - 1.5
-        ):
+        is_inside = 0.5 <= row <= height - 1.5 and 0.5 <= col <= width - 1.5
+        if is_inside or (wraps and not math.isnan(row + col)):
             per_row[i] = value_at(metres, row + 0.5, col, wraps) - value_at(metres, row - 0.5, col, wraps)
             per_col[i] = value_at(metres, row, col + 0.5, wraps) - value_at(metres, row, col - 0.5, wraps)
     return per_row, per_col

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from hecore.algorithms.table import algorithm_named, method_named
 from hecore.calibration.diagnostics import page, rows_to_draw
+from hecore.calibration.distributions import HSS_AT_MM_H, distance_from_perfect, skill_of
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Method
 from hecore.calibration.sample import fitted_on
 from hecore.calibration.sample_checks import hint_at_units
-from hecore.calibration.skill import HSS_AT_MM_H, distance_from_perfect, skill_of
 from hecore.errors import InputError
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.calibration import Calibration, HeldOut, Skill

@@ -17,17 +17,16 @@ from hecore.atmosphere.nwp import ORIGIN
 from hecore.calibration.fitting import calibrate_sample, require_rain, starting_parameters
 from hecore.calibration.limb.sources import calibrate_limb
 from hecore.calibration.method import ENVIRONMENT_COLUMNS, RADAR, Method
-from hecore.calibration.sample import is_simulated, joined, newest_first, read_sample
+from hecore.calibration.sample import as_matched_for, is_simulated, joined, newest_first, read_sample
 from hecore.calibration.sample_checks import IMAGER, SIMULATED, as_sample, check_rate_units, checked_reference
-from hecore.calibration.sampling import as_matched_for
 from hecore.errors import InputError
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.calibration import Calibration
+from hecore.retrieval.calibration_file import imager_of
 from hecore.retrieval.earlier_scans import STEP, lag_times, on_same_pixels, time_of, usual_step_minutes
 from hecore.retrieval.observation import Observation
 from hecore.retrieval.retrieve import observed
 from hecore.retrieval.screening import CLIMATOLOGY, window_band, with_climatology
-from hecore.retrieval.suitability import imager_of
 from hecore.times import as_utc
 
 Source: TypeAlias = xr.Dataset | pd.DataFrame | str | PathLike[str]

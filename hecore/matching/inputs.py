@@ -12,9 +12,8 @@ import xarray as xr
 
 from hecore.algorithms.table import bands_of, method_named
 from hecore.calibration.radar.stage import Corrected, RadarOptions, corrected_references, own_references
-from hecore.calibration.sample import is_sample, read_sample
+from hecore.calibration.sample import as_matched_for, is_sample, read_sample
 from hecore.calibration.sample_checks import as_sample
-from hecore.calibration.sampling import as_matched_for
 from hecore.calibration.scenes import sample_of_scene, with_earlier
 from hecore.errors import FileError, InputError, InputWarning, OtherKindOfFile
 from hecore.files import files_under

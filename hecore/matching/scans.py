@@ -11,9 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hecore.algorithms.table import algorithm_named, method_named
-from hecore.calibration.sample import empty_sample
+from hecore.calibration.sample import empty_sample, shared_columns
 from hecore.calibration.sample_checks import IMAGER, SIMULATED, as_sample
-from hecore.calibration.sampling import shared_columns
 from hecore.calibration.scenes import images_of, measured_environment
 from hecore.errors import FileError, InputWarning
 from hecore.formats.gfs import GfsStep

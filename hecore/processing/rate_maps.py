@@ -10,8 +10,8 @@ from hecore.formats.cog import Raster
 from hecore.geometry.coordinates import scene_grid
 from hecore.geometry.lattice import lattice_over, onto_lattice
 from hecore.processing.scan_inputs import ScanInputs, read_inputs, window_on
+from hecore.retrieval.calibration_file import parameters_of
 from hecore.retrieval.retrieve import retrieve_all
-from hecore.retrieval.suitability import parameters_of
 
 CODE_VERSION = version("hydro-estimator")
 

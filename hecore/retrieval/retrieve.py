@@ -21,7 +21,7 @@ from hecore.retrieval.adjustments.imagery import correct_imagery
 from hecore.retrieval.adjustments.parameters import AlgorithmParameters
 from hecore.retrieval.algorithm import Algorithm
 from hecore.retrieval.calibration import Calibration
-from hecore.retrieval.calibration_file import lent_to
+from hecore.retrieval.calibration_file import flag_if_unsuited, lent_to, parameters_of
 from hecore.retrieval.daylight import ALBEDO, SUN_COSINE
 from hecore.retrieval.earlier_scans import latest_before, time_of
 from hecore.retrieval.lags import RADAR
@@ -34,7 +34,6 @@ from hecore.retrieval.screening import (
     window_band,
     with_moisture,
 )
-from hecore.retrieval.suitability import flag_if_unsuited, parameters_of
 from hecore.times import as_utc, iso
 
 # The names by which adjustments are turned off.

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from hecore.algorithms.table import algorithm_named
-from hecore.calibration.sampling import as_matched_for, was_matched_for
+from hecore.calibration.sample import as_matched_for, was_matched_for
 from hecore.errors import InputWarning
 from hecore.formats.rain_files import open_rain
 from hecore.matching import footprints

@@ -1,6 +1,6 @@
 """What a recalibration fitted, as tables and plots for an operator."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from hecore.algorithms.hydro_estimator import parameters as he
 from hecore.algorithms.hydro_estimator.fit_steps import EDGES_K, EDGES_Z, Cells, Law, unbiased_mm_h
-from hecore.algorithms.hydro_estimator.parameters import (
-    BOXES,
-    FACTORS,
-    MOST_MM_H,
-    PW,
-    RH,
-    UPSLOPE,
-    WARMING,
-    HydroEstimatorParameters,
-    RainCurve,
-    Recalibration,
-)
+from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters, RainCurve, Recalibration
 from hecore.algorithms.hydro_estimator.recalibrated import equivalent_k, packed
 from hecore.algorithms.hydro_estimator.training_sample import (
     LOWERING,
@@ -33,16 +23,9 @@ from hecore.algorithms.hydro_estimator.training_sample import (
     window_k,
     z_of,
 )
-from hecore.calibration.diagnostics import (
-    BLUE,
-    ORANGE,
-    Row,
-    draw_distributions,
-    say_why_empty,
-    tables,
-)
+from hecore.calibration.diagnostics import BLUE, ORANGE, Row, draw_distributions, say_why_empty, tables
+from hecore.calibration.distributions import HSS_AT_MM_H, distance_from_perfect, skill_of
 from hecore.calibration.method import RAINING_MM_H, column
-from hecore.calibration.skill import HSS_AT_MM_H, distance_from_perfect, skill_of
 from hecore.errors import InputError
 from hecore.retrieval.calibration import DiagnosticTable
 
@@ -92,15 +75,14 @@ class Steps:
 def tables_of(
     steps: Steps, odds: Mapping[int, Law], sample: pd.DataFrame, fitted: Recalibration
 ) -> tuple[DiagnosticTable, ...]:
-    return tables(
-        {
-            "Steps": steps.outcomes,
-            "Skill after each step, on the matches that it was fitted on": steps.scores,
-            "Probability of rain by T and Z": _radii(odds, fitted.radius_km),
-            "Curves": map(_curve_row, fitted.curves),
-            "Boxes that borrow a curve": _borrowers(sample, fitted),
-        }
-    )
+    rows_by_title: dict[str, Iterable[Row]] = {
+        "Steps": steps.outcomes,
+        "Skill after each step, on the matches that it was fitted on": steps.scores,
+        "Probability of rain by T and Z": _radii(odds, fitted.radius_km),
+        "Curves": map(_curve_row, fitted.curves),
+        "Boxes that borrow a curve": _borrowers(sample, fitted),
+    }
+    return tables(rows_by_title)
 
 
 def _radii(odds: Mapping[int, Law], chosen_km: int | None) -> Iterator[Row]:
@@ -129,13 +111,13 @@ def _curve_row(curve: RainCurve) -> Row:
 
 def _borrowers(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[Row]:
     """The boxes that have matches, but no curve of their own."""
-    box, choices = BOXES.numbers(column(sample, "lat"), column(sample, "lon")), packed(fitted)
+    box, choices = he.BOXES.numbers(column(sample, "lat"), column(sample, "lon")), packed(fitted)
     counts = np.bincount(box[box >= 0])
     raining = np.bincount(box[box >= 0], column(sample, "reference")[box >= 0] >= RAINING_MM_H)
     for number in np.flatnonzero(counts).tolist():
         if choices.is_borrowed[number]:
             yield {
-                "region": str(BOXES.region(number)),
+                "region": str(he.BOXES.region(number)),
                 "matches": int(counts[number]),
                 "raining": int(raining[number]),
                 "borrows from": str(fitted.curves[choices.curve_of[number]].region),
@@ -146,11 +128,11 @@ def _borrowers(sample: pd.DataFrame, fitted: Recalibration) -> Iterator[Row]:
 
 _LEAST_IN_CELL, _STEPS = 10, 10
 _CORRECTIONS = {
-    PW: ("3. Precipitable water", "mm"),
-    RH: ("3. Relative humidity", "%"),
+    he.PW: ("3. Precipitable water", "mm"),
+    he.RH: ("3. Relative humidity", "%"),
     LOWERING: ("4. Equilibrium level", "what the warm-top rule takes off (K)"),
-    UPSLOPE: ("5. Orography", "upslope wind (m/s)"),
-    WARMING: ("6. Growth", "change of T along the motion (K/h)"),
+    he.UPSLOPE: ("5. Orography", "upslope wind (m/s)"),
+    he.WARMING: ("6. Growth", "change of T along the motion (K/h)"),
 }
 
 
@@ -172,7 +154,9 @@ def draw(figure: Figure, sample: pd.DataFrame, parameters: HydroEstimatorParamet
     estimates = {"recalibrated": fitted_mm_h, "defaults": column(some, UNFITTED)}
     draw_distributions(shares, {"reference": reference_mm_h} | estimates)
     for axes, (name, (title, label)) in zip(rest, _CORRECTIONS.items(), strict=True):
-        neutral = fitted.with_changes(**({FACTORS[name]: None} if name in FACTORS else {"lowering_share": 0}))
+        neutral = fitted.with_changes(
+            **({he.FACTORS[name]: None} if name in he.FACTORS else {"lowering_share": 0})
+        )
         is_fitted = neutral != fitted
         values = lowering_k(some, parameters.adjustments) if name == LOWERING else factor_input(some, name)
         before = predict(some, parameters.with_changes(fitted=neutral)) if is_fitted else fitted_mm_h
@@ -211,7 +195,7 @@ def _curves(axes: Axes, top_k: NDArray, z: NDArray, reference_mm_h: NDArray, fit
         table = curve.rate_mm_h_by_k
         axes.plot(table.x, table.y, color="0.75", lw=0.7, zorder=1, label=None if number else "boxes")
     axes.plot(whole.rate_mm_h_by_k.x, whole.rate_mm_h_by_k.y, color=BLUE, label="whole area")
-    axes.set(title="2. Rate in the raining area", yscale="log", ylim=(0.05, MOST_MM_H), ylabel="mm/h")
+    axes.set(title="2. Rate in the raining area", yscale="log", ylim=(0.05, he.MOST_MM_H), ylabel="mm/h")
     axes.set_xlabel(f"T − {whole.k_per_z:.3g} Z (K)")
     axes.legend(fontsize="small")
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hecore.algorithms.hydro_estimator import parameters as he
 from hecore.algorithms.hydro_estimator.diagnostics import Steps, draw, tables_of
 from hecore.algorithms.hydro_estimator.fit_steps import (
     BLOCKS,
@@ -22,19 +23,7 @@ from hecore.algorithms.hydro_estimator.fit_steps import (
     lowering_share,
     rain_curve,
 )
-from hecore.algorithms.hydro_estimator.parameters import (
-    BANDS,
-    BOXES,
-    FACTORS,
-    PW,
-    RADII_KM,
-    RH,
-    UPSLOPE,
-    WARMING,
-    HydroEstimatorParameters,
-    RainCurve,
-    Recalibration,
-)
+from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters, RainCurve, Recalibration
 from hecore.algorithms.hydro_estimator.recalibrated import curve_rates_mm_h, equivalent_k, factor_of
 from hecore.algorithms.hydro_estimator.training_sample import (
     STEP,
@@ -48,18 +37,18 @@ from hecore.algorithms.hydro_estimator.training_sample import (
     window_k,
     z_of,
 )
+from hecore.calibration.distributions import skill_of
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H, Fit, Method, column
-from hecore.calibration.skill import skill_of
 from hecore.errors import InputError
 from hecore.formats.image import WINDOW_BANDS
 from hecore.retrieval.parameters import Curve
 
 # For each factor: whether it rises with its input, the least range that is worth a fit (ours), and its name.
 _FACTOR_RULES = {
-    PW: (True, 2.0, "precipitable water"),
-    RH: (True, 3.0, "relative humidity"),
-    UPSLOPE: (True, 0.02, "upslope wind"),
-    WARMING: (False, 1.0, "change since an earlier scan"),
+    he.PW: (True, 2.0, "precipitable water"),
+    he.RH: (True, 3.0, "relative humidity"),
+    he.UPSLOPE: (True, 0.02, "upslope wind"),
+    he.WARMING: (False, 1.0, "change since an earlier scan"),
 }
 
 
@@ -77,10 +66,10 @@ def fit(sample: pd.DataFrame, parameters: HydroEstimatorParameters) -> Fit:
     steps.add("1 rain or none", how, whole.flat())
     steps.add("2 rate", how, whole.rate_mm_h)
     corrections: dict[str, Callable[[], dict[str, Any]]] = {
-        "3 PW": partial(whole.factor_by, PW),
-        "3 RH": partial(whole.factor_by, RH),
+        "3 PW": partial(whole.factor_by, he.PW),
+        "3 RH": partial(whole.factor_by, he.RH),
         "4 equilibrium level": whole.lowering,
-        "5 orography": partial(whole.factor_by, UPSLOPE),
+        "5 orography": partial(whole.factor_by, he.UPSLOPE),
         "6 growth": whole.growth,
     }
     for name, correction in corrections.items():
@@ -118,7 +107,7 @@ class _WholeArea:
         pattern_k = tops_k(equivalent_k(unfitted_mm_h := column(sample, UNFITTED)), 0)
         pattern_k[np.isnan(unfitted_mm_h)] = np.nan
         # A pattern made with the climatology is not the one that GFS will give.
-        if not np.isnan(column(sample, PW)).all() and pattern_is_better(
+        if not np.isnan(column(sample, he.PW)).all() and pattern_is_better(
             pattern_k, self.top_k, self.z, self.reference_mm_h, block
         ):
             self._settings, self.top_k, self.z = {"keeps_pattern": True}, pattern_k, 0 * self.z
@@ -142,7 +131,7 @@ class _WholeArea:
         rises, least_range, what = _FACTOR_RULES[name]
         values = factor_input(self._sample, name)
         curve = factor_curve(values, self._errors(), rises=rises, least_range=least_range, what=what)
-        return {FACTORS[name]: curve}
+        return {he.FACTORS[name]: curve}
 
     def lowering(self) -> dict[str, Any]:
         if not self._lowering_k.any() and np.isnan(column(self._sample, "t_el")).all():
@@ -155,7 +144,9 @@ class _WholeArea:
     def growth(self) -> dict[str, Any]:
         steps = pd.Series(column(self._sample, STEP)).round(1)
         usual = steps[(steps > 0) & (steps <= 180)].mode()
-        return self.factor_by(WARMING) | {"step_minutes": round(float(usual[0]), 1) if len(usual) else None}
+        return self.factor_by(he.WARMING) | {
+            "step_minutes": round(float(usual[0]), 1) if len(usual) else None
+        }
 
     def _errors(self) -> Errors:
         return Errors(self.rate_mm_h, self.reference_mm_h, self._block)
@@ -171,7 +162,7 @@ def _usable(sample: pd.DataFrame) -> pd.DataFrame:
     tb_k, raining = window_k(sample), column(sample, "reference") >= RAINING_MM_H
     if not (usable := ~np.isnan(tb_k)).any():
         raise InputError(f"the sample lacks the window temperature: a column {' or '.join(WINDOW_BANDS)}")
-    for radius_km in RADII_KM:
+    for radius_km in he.RADII_KM:
         has_z = usable & ~np.isnan(z_of(sample, radius_km))
         if (has_z & raining).sum() >= max(LEAST_RAINING, (usable & raining).sum() / 2):
             usable = has_z
@@ -227,7 +218,7 @@ def best_radius_km(sample: pd.DataFrame, block: NDArray) -> tuple[int | None, di
     blocks = [block == number for number in range(BLOCKS)]
     tables = {
         radius_km: np.array([Cells.of(tb_k[rows], z[rows], reference_mm_h[rows]) for rows in blocks])
-        for radius_km in RADII_KM
+        for radius_km in he.RADII_KM
         if not np.isnan(z := z_of(sample, radius_km)).any()
     }
     odds = {radius_km: Cells(*each.sum(axis=0)).odds_of_rain() for radius_km, each in tables.items()}
@@ -257,7 +248,7 @@ def regional_curves(
     """A region that has no dry match, or whose tops tell nothing of its rain, borrows too."""
     lat, lon, reference_mm_h = (column(sample, name) for name in ("lat", "lon", "reference"))
     raining = reference_mm_h >= RAINING_MM_H
-    for tiling in (BANDS, BOXES):
+    for tiling in (he.BANDS, he.BOXES):
         numbers = tiling.numbers(lat, lon).astype(np.int16)
         order = np.argsort(numbers, kind="stable")
         starts = np.searchsorted(numbers[order], np.arange(tiling.rows * tiling.cols + 1))

@@ -10,9 +10,8 @@ from scipy.special import expit
 
 from hecore.algorithms.hydro_estimator.parameters import HIGHEST_Z, LOWEST_Z, MOST_MM_H, RainCurve
 from hecore.algorithms.hydro_estimator.recalibrated import curve_rates_mm_h
-from hecore.calibration.distributions import LEAST_IN_TOP_STEP, heidke
+from hecore.calibration.distributions import HSS_AT_MM_H, LEAST_IN_TOP_STEP, heidke
 from hecore.calibration.method import LEAST_RAINING, RAINING_MM_H
-from hecore.calibration.skill import HSS_AT_MM_H
 from hecore.retrieval.parameters import Curve
 
 # Matches as a table by T and Z, and the two smooth laws that are fitted to it.

@@ -9,28 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.algorithms.hydro_estimator.discs import (
-    PAPER_PIXEL_KM,
-    TILE_ROWS,
-    coldest_nearby_k,
-    pixels,
-    z_scores,
-)
-from hecore.algorithms.hydro_estimator.parameters import (
-    BANDS,
-    BOXES,
-    CLOUD_K,
-    HIGHEST_Z,
-    LOWEST_Z,
-    MOST_MM_H,
-    PW,
-    RH,
-    UPSLOPE,
-    WARMING,
-    HydroEstimatorParameters,
-    RainCurve,
-    Recalibration,
-)
+from hecore.algorithms.hydro_estimator import discs
+from hecore.algorithms.hydro_estimator import parameters as he
+from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters, RainCurve, Recalibration
 from hecore.parallel import in_strips, kernel
 from hecore.quality import Quality
 from hecore.retrieval.adjustments.orography import terrain_name, upslope_needs, upslope_of_scene_m_s
@@ -72,7 +53,7 @@ def estimate(
     lacks = _flags_for_lacking(observation, fitted)
     if fitted.keeps_pattern:
         tb_k = equivalent_k(_pattern_mm_h(observation, parameters, unfitted))
-    is_cloud, rate_mm_h = tb_k < CLOUD_K, np.empty(tb_k.shape, np.float32)
+    is_cloud, rate_mm_h = tb_k < he.CLOUD_K, np.empty(tb_k.shape, np.float32)
 
     def fill(tile: slice) -> None:
         top_k = tb_k[tile] if shift_k is None else tb_k[tile] - fitted.lowering_share * shift_k[tile]
@@ -100,7 +81,7 @@ def estimate(
                 for name, values in inputs.items():
                     quality[rains] |= np.isnan(values) * _flag_for(name)
 
-    in_strips(fill, len(tb_k), TILE_ROWS)
+    in_strips(fill, len(tb_k), discs.TILE_ROWS)
     observation.notes["regions"] = "boxes" if by_box else "whole area"
     return rate_mm_h
 
@@ -124,25 +105,25 @@ def _readers(observation: Observation, fitted: Recalibration) -> dict[str, _Read
     def neutral(name: str) -> str | None:
         return None if name in factors else _NEUTRAL
 
-    if observation.applies("orography", needs=upslope_needs(observation), obstacle=neutral(UPSLOPE)):
-        readers[UPSLOPE] = partial(upslope_of_scene_m_s, observation)
+    if observation.applies("orography", needs=upslope_needs(observation), obstacle=neutral(he.UPSLOPE)):
+        readers[he.UPSLOPE] = partial(upslope_of_scene_m_s, observation)
         observation.notes["terrain"] = terrain_name(observation)
-    for name in (PW, RH):
+    for name in (he.PW, he.RH):
         lack = None if observation.is_measured(name) else f"no {name}"
         if observation.applies(name, obstacle=neutral(name) or lack):
             readers[name] = partial(observation.at, name)
-    wanted = WARMING in factors and "growth" not in observation.without
+    wanted = he.WARMING in factors and "growth" not in observation.without
     warming = warming_k_h(observation, fitted.step_minutes) if wanted else None
     lack = "no earlier scan" if warming is None else None
-    observation.applies("growth", obstacle=neutral(WARMING) or lack)
+    observation.applies("growth", obstacle=neutral(he.WARMING) or lack)
     if warming is not None:
-        readers[WARMING] = lambda strip, chosen: warming[strip][chosen]
+        readers[he.WARMING] = lambda strip, chosen: warming[strip][chosen]
     return readers
 
 
 def _flags_for_lacking(observation: Observation, fitted: Recalibration) -> np.uint8:
     """Of the steps that were fitted and are switched on, but have no input in this scene."""
-    switches = {PW: "pw", RH: "rh", UPSLOPE: "orography", WARMING: "growth", "el": "el"}
+    switches = {he.PW: "pw", he.RH: "rh", he.UPSLOPE: "orography", he.WARMING: "growth", "el": "el"}
     flags = np.uint8(0)
     for name in [*fitted.factors, "el"] if fitted.lowering_share else fitted.factors:
         if switches[name] not in (*observation.applied, *observation.without):
@@ -151,7 +132,7 @@ def _flags_for_lacking(observation: Observation, fitted: Recalibration) -> np.ui
 
 
 def _flag_for(lacking: str) -> np.uint8:
-    return np.uint8(Quality.FEWER_INPUTS if lacking == WARMING else Quality.NO_FRESH_GFS)
+    return np.uint8(Quality.FEWER_INPUTS if lacking == he.WARMING else Quality.NO_FRESH_GFS)
 
 
 # A recalibration's rates. Rows of a sample and pixels of an image go through the same code.
@@ -160,8 +141,8 @@ def _flag_for(lacking: str) -> np.uint8:
 def packed(fitted: Recalibration) -> Packed:
     curves = fitted.curves
     number_of = {curve.region: number for number, curve in enumerate(curves)}
-    boxes = [BOXES.region(number) for number in range(BOXES.rows * BOXES.cols)]
-    bands = [BANDS.region(number * BANDS.rows // len(boxes)) for number in range(len(boxes))]
+    boxes = [he.BOXES.region(number) for number in range(he.BOXES.rows * he.BOXES.cols)]
+    bands = [he.BANDS.region(number * he.BANDS.rows // len(boxes)) for number in range(len(boxes))]
     whole = number_of[WHOLE_AREA]
     chosen = [number_of.get(box, number_of.get(band, whole)) for box, band in zip(boxes, bands, strict=True)]
     tables = [np.array((curve.rate_mm_h_by_k.x, curve.rate_mm_h_by_k.y), float) for curve in curves]
@@ -196,7 +177,7 @@ def blended_rates_mm_h(
     """Before any factor, and whether each place borrows its curve."""
     top_k, z = (np.ascontiguousarray(each, np.float32) for each in (top_k, z))
     lat_deg, lon_deg = (np.array(each, np.float64) for each in places)
-    return _blended(top_k, z, lat_deg, lon_deg, *BOXES, *curves)
+    return _blended(top_k, z, lat_deg, lon_deg, *he.BOXES, *curves)
 
 
 def factor_of(columns: Mapping[str, NDArray], fitted: Recalibration) -> NDArray:
@@ -209,7 +190,7 @@ def factor_of(columns: Mapping[str, NDArray], fitted: Recalibration) -> NDArray:
 
 
 def adjusted_mm_h(rate_mm_h: NDArray, columns: Mapping[str, NDArray], fitted: Recalibration) -> NDArray:
-    return np.minimum(rate_mm_h * factor_of(columns, fitted), MOST_MM_H).astype(np.float32)
+    return np.minimum(rate_mm_h * factor_of(columns, fitted), he.MOST_MM_H).astype(np.float32)
 
 
 @kernel
@@ -277,18 +258,18 @@ def z_of_strip(
     """Z at a strip's wanted cloud pixels, held within its range. Any other has the lowest."""
     wanted = wanted & is_cloud[strip]
     if not wanted.any():
-        return np.full(wanted.shape, LOWEST_Z, np.float32)
-    radius = np.int16(pixels(radius_km / PAPER_PIXEL_KM, observation.pixel_km))
+        return np.full(wanted.shape, he.LOWEST_Z, np.float32)
+    radius = np.int16(discs.pixels(radius_km / discs.PAPER_PIXEL_KM, observation.pixel_km))
     radii = np.where(wanted, radius, np.int16(_NO_DISC))
-    z, _ = z_scores(observation.window_k, is_cloud, strip.start, radii, _NO_DISC)
-    z[~wanted] = LOWEST_Z
-    return np.clip(z, LOWEST_Z, HIGHEST_Z, out=z)
+    z, _ = discs.z_scores(observation.window_k, is_cloud, strip.start, radii, _NO_DISC)
+    z[~wanted] = he.LOWEST_Z
+    return np.clip(z, he.LOWEST_Z, he.HIGHEST_Z, out=z)
 
 
 def lowering_k(observation: Observation, parameters: HydroEstimatorParameters) -> NDArray:
     """What the warm-top rule takes off each top, with its own constants."""
-    half_width = int(pixels(parameters.search_half_width, observation.pixel_km))
-    coldest_k = coldest_nearby_k(observation.window_k, half_width)
+    half_width = int(discs.pixels(parameters.search_half_width, observation.pixel_km))
+    coldest_k = discs.coldest_nearby_k(observation.window_k, half_width)
     return shifts_by_surroundings_k(observation, coldest_k, parameters.adjustments)
 
 

@@ -8,29 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hecore.algorithms.hydro_estimator import parameters as he
 from hecore.algorithms.hydro_estimator import recalibrated
 from hecore.algorithms.hydro_estimator.discs import TILE_ROWS
 from hecore.algorithms.hydro_estimator.estimate import estimate
-from hecore.algorithms.hydro_estimator.parameters import (
-    BOXES,
-    CLOUD_K,
-    HIGHEST_Z,
-    LOWEST_Z,
-    RADII_KM,
-    UPSLOPE,
-    WARMING,
-    HydroEstimatorParameters,
-)
-from hecore.algorithms.hydro_estimator.recalibrated import (
-    adjusted_mm_h,
-    blended_rates_mm_h,
-    curve_rates_mm_h,
-    equivalent_k,
-    packed,
-)
+from hecore.algorithms.hydro_estimator.parameters import HydroEstimatorParameters
 from hecore.calibration.method import column
-from hecore.calibration.sample import joined
-from hecore.calibration.sampling import newest
+from hecore.calibration.sample import joined, newest
 from hecore.formats.image import WINDOW_BANDS
 from hecore.retrieval.adjustments.imagery import GROUND_K
 from hecore.retrieval.adjustments.orography import upslope_needs, upslope_of_scene_m_s
@@ -48,7 +32,7 @@ def z_name(radius_km: int) -> str:
 
 def columns(observation: Observation, parameters: HydroEstimatorParameters) -> Iterator[tuple[str, NDArray]]:
     """An adjustment that is switched off, or lacks its input, has no column."""
-    variables, is_cloud = observation.scene.variables, observation.window_k < CLOUD_K
+    variables, is_cloud = observation.scene.variables, observation.window_k < he.CLOUD_K
 
     def z_within(radius_km: int, strip: slice) -> NDArray:
         z = recalibrated.z_of_strip(observation, is_cloud, strip, is_cloud[strip], radius_km)
@@ -56,11 +40,11 @@ def columns(observation: Observation, parameters: HydroEstimatorParameters) -> I
         return z
 
     # The guard's stand-in for ground would warm the mean of every footprint that it touches.
-    measured_k = np.fmax(observation.rows_of(observation.band, slice(None)), np.float32(CLOUD_K))
+    measured_k = np.fmax(observation.rows_of(observation.band, slice(None)), np.float32(he.CLOUD_K))
     yield observation.band, np.where(observation.window_k == GROUND_K, measured_k, observation.window_k)
     # The rival's rate is matched as it is: a mean of its Z-scores over a footprint would not give it back.
     yield UNFITTED, estimate(observation, parameters.with_changes(fitted=None))
-    for radius_km in RADII_KM:
+    for radius_km in he.RADII_KM:
         yield z_name(radius_km), observation.image_of(partial(z_within, radius_km), TILE_ROWS)
     if "t_el" in variables:
         is_off = "el" in observation.without
@@ -68,9 +52,9 @@ def columns(observation: Observation, parameters: HydroEstimatorParameters) -> I
         yield LOWERING, shift_k
     if "orography" not in observation.without and set(upslope_needs(observation)) <= variables.keys():
         lifted = partial(upslope_of_scene_m_s, observation)
-        yield UPSLOPE, observation.image_of(partial(observation.where_known, lifted))
+        yield he.UPSLOPE, observation.image_of(partial(observation.where_known, lifted))
     if "growth" not in observation.without and (warming := recalibrated.warming_k_h(observation)) is not None:
-        yield WARMING, warming
+        yield he.WARMING, warming
         yield STEP, np.broadcast_to(np.float32(step_minutes(observation)), warming.shape)
 
 
@@ -78,17 +62,19 @@ def predict(sample: pd.DataFrame, parameters: HydroEstimatorParameters) -> NDArr
     """NaN for a row that lacks T, or a Z that the fit uses. With nothing fitted, the rates that were matched."""
     if (fitted := parameters.fitted) is None:
         return column(sample, UNFITTED)
-    tb_k = equivalent_k(column(sample, UNFITTED)) if fitted.keeps_pattern else window_k(sample)
+    tb_k = recalibrated.equivalent_k(column(sample, UNFITTED)) if fitted.keeps_pattern else window_k(sample)
     z = z_of(sample, fitted.radius_km if fitted.uses_z else None)
     share = fitted.lowering_share
     top_k = tops_k(tb_k, share * lowering_k(sample, parameters.adjustments) if share else 0)
     places = column(sample, "lat"), column(sample, "lon")
     if len(fitted.curves) == 1 or np.isnan(places[0]).all():
-        rate_mm_h = curve_rates_mm_h(top_k, z, fitted.whole_area)
+        rate_mm_h = recalibrated.curve_rates_mm_h(top_k, z, fitted.whole_area)
     else:
-        rate_mm_h, _ = blended_rates_mm_h(top_k, z, places, packed(fitted))
+        rate_mm_h, _ = recalibrated.blended_rates_mm_h(top_k, z, places, recalibrated.packed(fitted))
     rate_mm_h[np.isnan(tb_k + z)] = np.nan
-    return adjusted_mm_h(rate_mm_h, {name: factor_input(sample, name) for name in fitted.factors}, fitted)
+    return recalibrated.adjusted_mm_h(
+        rate_mm_h, {name: factor_input(sample, name) for name in fitted.factors}, fitted
+    )
 
 
 def window_k(sample: pd.DataFrame) -> NDArray:
@@ -98,7 +84,7 @@ def window_k(sample: pd.DataFrame) -> NDArray:
 def z_of(sample: pd.DataFrame, radius_km: int | None) -> NDArray:
     if radius_km is None:
         return np.zeros(len(sample), np.float32)
-    return column(sample, z_name(radius_km)).clip(LOWEST_Z, HIGHEST_Z)
+    return column(sample, z_name(radius_km)).clip(he.LOWEST_Z, he.HIGHEST_Z)
 
 
 def lowering_k(sample: pd.DataFrame, rule: AdjustmentParameters) -> NDArray:
@@ -112,11 +98,11 @@ def lowering_k(sample: pd.DataFrame, rule: AdjustmentParameters) -> NDArray:
 
 def tops_k(tb_k: NDArray, lowered_by_k: NDArray | float) -> NDArray:
     """Infinite where there is no cloud."""
-    return np.where(tb_k < CLOUD_K, tb_k - lowered_by_k, np.float32(np.inf))
+    return np.where(tb_k < he.CLOUD_K, tb_k - lowered_by_k, np.float32(np.inf))
 
 
 def factor_input(sample: pd.DataFrame, name: str) -> NDArray:
-    return column(sample, name, "upslope") if name == UPSLOPE else column(sample, name)
+    return column(sample, name, "upslope") if name == he.UPSLOPE else column(sample, name)
 
 
 # A draw from the last month's matches that is blind to rain, made from a stream in bounded memory.
@@ -142,9 +128,9 @@ def training_sample(
 ) -> pd.DataFrame:
     """About `most_rows`. The fullest boxes are thinned first, and within a box every row has the same chance."""
     lots, blocks = np.random.default_rng(0), list[_Block]()
-    counts, held = np.zeros(BOXES.rows * BOXES.cols + 1), 0
+    counts, held = np.zeros(he.BOXES.rows * he.BOXES.cols + 1), 0
     for piece in newest(pieces, _MOST_AGE, lambda mm_h: mm_h > _HEAVY_MM_H, _HEAVY_ENOUGH):
-        box = BOXES.numbers(column(piece, "lat"), column(piece, "lon")) + 1
+        box = he.BOXES.numbers(column(piece, "lat"), column(piece, "lon")) + 1
         counts += np.bincount(box, minlength=counts.size)
         chances = _chances(counts, most_rows)
         blocks.append(_Block(piece, box, lots.random(len(piece), np.float32)).drawn(chances))

@@ -10,25 +10,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hecore.algorithms.regional.estimate import (
-    are_known,
-    boundary_at,
-    law_mm_h,
-    probability,
-)
+from hecore.algorithms.regional import parameters as regional
+from hecore.algorithms.regional.estimate import are_known, boundary_at, law_mm_h, probability
 from hecore.algorithms.regional.fit_steps import deciles_of, fit_law, fit_table
-from hecore.algorithms.regional.parameters import (
-    UNITS,
-    Boundary,
-    Detector,
-    ProbabilityTable,
-    RateLaw,
-    RegionalParameters,
-    need_daylight,
-)
-from hecore.algorithms.regional.selection import (
-    Choice,
-)
+from hecore.algorithms.regional.parameters import RegionalParameters
+from hecore.algorithms.regional.selection import Choice
 from hecore.algorithms.regional.training_sample import Matches, predict
 from hecore.calibration.diagnostics import (
     BLUE,
@@ -53,41 +39,40 @@ def tables_of(
 ) -> tuple[DiagnosticTable, ...]:
     fits = [(each, f"rain where {rule_in_words(each)}{_scaling(each)}") for each in fitted.detectors]
     laws = [(each, f"mm/h = {law_in_words(each)}") for each in fitted.laws]
+    skipped = dict[str, list[str]]()
+    for name, cause in obstacles.items():
+        skipped.setdefault(cause, []).append(name)
     rows_by_title: dict[str, list[Row]] = {
         "Rain or no rain: each predictor alone": [row for each in where for row in _ranked(each)],
         "Rain or no rain: predictors added": [row for each in where for row in _rounds(each, _HSS)],
         "Rate: predictors added": [row for each in how_hard for row in _rounds(each, _EXPLAINED)],
         "Rate: second predictors tried": [row for each in how_hard for row in _seconds(each)],
         "Fits, of which a pixel takes the first that it can": [
-            {"for": "day" if need_daylight(each.predictors) else "all hours", "fit": words}
+            {"for": "day" if regional.need_daylight(each.predictors) else "all hours", "fit": words}
             for each, words in (*fits, *laws)
         ],
         "Predictors skipped": [
-            {
-                "predictors": ", ".join(name for name in obstacles if obstacles[name] == cause),
-                "because": cause,
-            }
-            for cause in dict.fromkeys(obstacles.values())
+            {"predictors": ", ".join(names), "because": cause} for cause, names in skipped.items()
         ],
     }
     return tables(rows_by_title)
 
 
-def rule_in_words(detector: Detector) -> str:
-    if isinstance(detector, ProbabilityTable):
+def rule_in_words(detector: regional.Detector) -> str:
+    if isinstance(detector, regional.ProbabilityTable):
         return f"the probability by {', '.join(detector.predictors)} > {detector.threshold:.2f}"
     terms = "".join(f"{signed(slope.per_unit)} × {slope.predictor}" for slope in detector.slopes)
     return f"{detector.predictor} {'<' if detector.rains == 'below' else '>'} {detector.intercept:.5g}{terms}"
 
 
-def law_in_words(law: RateLaw) -> str:
+def law_in_words(law: regional.RateLaw) -> str:
     x = f"({law.predictor}{signed(-law.origin)})" if law.origin else law.predictor
     scale_mm_h = law.volume_factor * law.rate_mm_h
     words = f"{scale_mm_h:.3g} × ({x} / {law.centre - law.origin:.4g})^{law.exponent:.3g}"
     return f"{words}, corrected by {law.correction.predictor}" if law.correction else words
 
 
-def _scaling(detector: Detector) -> str:
+def _scaling(detector: regional.Detector) -> str:
     return "" if round(detector.volume_factor, 2) == 1 else f", with rates × {detector.volume_factor:.2f}"
 
 
@@ -120,11 +105,11 @@ def _seconds(choice: Choice) -> Iterator[Row]:
 
 
 # What is drawn against, where the fit chose no second predictor: the paper's own come first.
-_SECONDS = ("stability", "pw", *UNITS)
+_SECONDS = ("stability", "pw", *regional.UNITS)
 
 
 def draw(figure: Figure, sample: pd.DataFrame, parameters: RegionalParameters) -> None:
-    matches = Matches.of(sample, parameters, tuple(UNITS))
+    matches = Matches.of(sample, parameters, tuple(regional.UNITS))
     (chance, boxes, density), (deciles, added, ratio) = figure.subplots(2, 3)
     detector, law = parameters.detectors[0], parameters.laws[0]
     _probability(chance, matches.having(detector.predictors), detector)
@@ -155,14 +140,14 @@ def _span(values: np.ndarray, tail: float, count: int) -> np.ndarray:
 
 
 def _label(name: str) -> str:
-    return f"{name} ({UNITS[name]})"
+    return f"{name} ({regional.UNITS[name]})"
 
 
 def _title(axes: Axes, *lines: str) -> None:
     axes.set_title("\n".join(part for line in lines for part in textwrap.wrap(line, 48)), fontsize=9)
 
 
-def _probability(axes: Axes, matches: Matches, detector: Detector) -> None:
+def _probability(axes: Axes, matches: Matches, detector: regional.Detector) -> None:
     names = detector.predictors[:2]
     _title(axes, "Probability of rain", f"Rain where {rule_in_words(detector)}")
     if not 0 < matches.rains.sum() < matches.rains.size or (table := fit_table(matches, names)) is None:
@@ -172,7 +157,7 @@ def _probability(axes: Axes, matches: Matches, detector: Detector) -> None:
     if not second:
         axes.plot(first, probability(table, {names[0]: first}), color=BLUE)
         axes.axhline(table.threshold, color="black", linewidth=1, label=f"unbiased: {table.threshold:.2f}")
-        if isinstance(detector, Boundary):
+        if isinstance(detector, regional.Boundary):
             axes.axvline(detector.intercept, color=ORANGE, linestyle="--", label="boundary")
         axes.set(ylabel="probability", ylim=(0, 1))
     else:
@@ -186,7 +171,7 @@ def _probability(axes: Axes, matches: Matches, detector: Detector) -> None:
         if chances.min() < table.threshold < chances.max():
             axes.contour(first, second[0], chances, [table.threshold], colors="black", linewidths=1)
         axes.plot([], color="black", linewidth=1, label=f"unbiased: {table.threshold:.2f}")
-        if isinstance(detector, Boundary):
+        if isinstance(detector, regional.Boundary):
             at = {name: np.full(80, np.median(matches.rows[name])) for name in detector.predictors}
             line = boundary_at(detector, at | {names[1]: second[0]})
             held = "".join(f", at median {name}" for name in detector.predictors[2:])
@@ -205,7 +190,7 @@ def _box_plot(axes: Axes, x: np.ndarray, y: np.ndarray) -> None:
     axes.plot(knots, [group.mean() for group in groups], ".", color=ORANGE, label="mean")
 
 
-def _boxes(axes: Axes, raining: Matches, law: RateLaw) -> None:
+def _boxes(axes: Axes, raining: Matches, law: regional.RateLaw) -> None:
     _box_plot(axes, raining.rows[law.predictor], raining.rate_mm_h)
     x = _span(raining.rows[law.predictor], 0.005, 100)
     axes.plot(x, law_mm_h(law, {law.predictor: x}), color=BLUE, label="power law")
@@ -214,7 +199,7 @@ def _boxes(axes: Axes, raining: Matches, law: RateLaw) -> None:
     axes.legend(fontsize="small")
 
 
-def _deciles(axes: Axes, raining: Matches, law: RateLaw, second: str, *, is_kept: bool) -> None:
+def _deciles(axes: Axes, raining: Matches, law: regional.RateLaw, second: str, *, is_kept: bool) -> None:
     decile, knots = deciles_of(raining.rows[second])
     for n, knot in enumerate(knots):
         own = fit_law(raining.where(decile == n, law.predictors), law.predictor)
@@ -226,7 +211,7 @@ def _deciles(axes: Axes, raining: Matches, law: RateLaw, second: str, *, is_kept
     axes.legend(fontsize="x-small", ncols=2)
 
 
-def _residuals(added: Axes, ratio: Axes, raining: Matches, law: RateLaw, name: str) -> None:
+def _residuals(added: Axes, ratio: Axes, raining: Matches, law: regional.RateLaw, name: str) -> None:
     estimate_mm_h = law_mm_h(law, raining.rows)
     for axes, residual, neutral, title, label in (
         (added, estimate_mm_h - raining.rate_mm_h, 0, "Additive", "law − reference (mm/h)"),

@@ -7,17 +7,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.special import expit, kl_div
 
+from hecore.algorithms.regional import parameters as regional
 from hecore.algorithms.regional.estimate import law_mm_h, log_distance, probability
-from hecore.algorithms.regional.parameters import (
-    MOST_MM_H,
-    WINDOW,
-    Boundary,
-    Columns,
-    Correction,
-    ProbabilityTable,
-    RateLaw,
-    Slope,
-)
 from hecore.algorithms.regional.training_sample import Matches
 from hecore.calibration.regression import fit_power_law
 from hecore.retrieval.parameters import Curve
@@ -42,7 +33,7 @@ def unbiased_cut(score: NDArray, matches: Matches) -> float | None:
     return float(levels[best] + levels[best + 1]) / 2
 
 
-def fit_table(matches: Matches, names: tuple[str, ...]) -> ProbabilityTable | None:
+def fit_table(matches: Matches, names: tuple[str, ...]) -> regional.ProbabilityTable | None:
     knots = [_knots(matches.rows[name], matches.rains, _KNOTS[len(names) - 1]) for name in names]
     shape = tuple(map(len, knots))
     nearest = [
@@ -56,7 +47,7 @@ def fit_table(matches: Matches, names: tuple[str, ...]) -> ProbabilityTable | No
     )
     # One match's worth of the neighbours' probability fills the cells that are empty.
     around = gaussian_filter(wet, 1.0) / np.maximum(gaussian_filter(total, 1.0), 1e-12)
-    table = ProbabilityTable(
+    table = regional.ProbabilityTable(
         predictors=names,
         knots=tuple(tuple(at.tolist()) for at in knots),
         probabilities=tuple(((wet + around) / (total + 1)).clip(0, 1).round(6).ravel().tolist()),
@@ -66,9 +57,9 @@ def fit_table(matches: Matches, names: tuple[str, ...]) -> ProbabilityTable | No
     return None if cut is None else table.model_copy(update={"threshold": min(cut, 1.0)})
 
 
-def fit_boundary(matches: Matches, names: tuple[str, ...]) -> Boundary | None:
+def fit_boundary(matches: Matches, names: tuple[str, ...]) -> regional.Boundary | None:
     """The plane along the probability's contour, placed so that as many rows rain as were seen to."""
-    names = tuple(sorted(names, key=lambda name: name != WINDOW))
+    names = tuple(sorted(names, key=lambda name: name != regional.WINDOW))
     x = np.array([matches.rows[name] for name in names], float)
     spreads = x.std(axis=1)
     if not spreads.all():
@@ -81,10 +72,10 @@ def fit_boundary(matches: Matches, names: tuple[str, ...]) -> Boundary | None:
         return None
     sign = float(np.sign(weights[0]))
     slopes = tuple(
-        Slope(predictor=name, per_unit=-sign * weight, low=values.min(), high=values.max())
+        regional.Slope(predictor=name, per_unit=-sign * weight, low=values.min(), high=values.max())
         for name, weight, values in zip(names[1:], weights[1:], x[1:], strict=True)
     )
-    return Boundary(
+    return regional.Boundary(
         predictor=names[0], rains="above" if sign > 0 else "below", intercept=sign * cut, slopes=slopes
     )
 
@@ -134,7 +125,7 @@ def deviance(estimate_mm_h: NDArray, matches: Matches, chosen: NDArray) -> float
     return float(kl_div(matches.rate_mm_h[chosen], np.maximum(estimate_mm_h[chosen], _LEAST_MM_H)).sum())
 
 
-def fit_law(matches: Matches, name: str) -> RateLaw:
+def fit_law(matches: Matches, name: str) -> regional.RateLaw:
     """A straight line in log-log space, raised so that it keeps these matches' volume. Flat if x is constant."""
     x, log_rate = matches.rows[name].astype(float), np.log(matches.rate_mm_h, dtype=float)
     low, centre, high = float(x.min()), float(np.median(x)), float(x.max())
@@ -152,7 +143,7 @@ def fit_law(matches: Matches, name: str) -> RateLaw:
         slope, intercept = _line(along, log_rate)
         best = min(best, (penalty * float(np.var(log_rate - slope * along)), origin, slope, intercept))
     _, origin, exponent, intercept = best
-    law = RateLaw(
+    law = regional.RateLaw(
         predictor=name,
         rate_mm_h=np.exp(intercept),
         exponent=exponent,
@@ -164,7 +155,7 @@ def fit_law(matches: Matches, name: str) -> RateLaw:
     return with_volume(law, matches.rows, float(matches.rate_mm_h.sum(dtype=float)))
 
 
-def with_volume(law: RateLaw, rows: Columns, total_mm_h: float) -> RateLaw:
+def with_volume(law: regional.RateLaw, rows: regional.Columns, total_mm_h: float) -> regional.RateLaw:
     """Scaled to give this sum on these rows. A fit in log space gives the geometric mean, which is too low."""
     for _ in range(6):  # more than once only where rates meet the cap
         given_mm_h = law_mm_h(law, rows)
@@ -172,7 +163,7 @@ def with_volume(law: RateLaw, rows: Columns, total_mm_h: float) -> RateLaw:
             break
         ratio = total_mm_h / float(given_mm_h.sum())
         law = law.model_copy(update={"volume_factor": law.volume_factor * ratio})
-        if given_mm_h.max() * max(ratio, 1) < MOST_MM_H:
+        if given_mm_h.max() * max(ratio, 1) < regional.MOST_MM_H:
             break
     return law
 
@@ -185,20 +176,20 @@ def deciles_of(values: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def corrected(
-    law: RateLaw, matches: Matches, name: str, way: Literal["multiplicative", "additive", "deciles"]
-) -> RateLaw:
+    law: regional.RateLaw, matches: Matches, name: str, way: Literal["multiplicative", "additive", "deciles"]
+) -> regional.RateLaw:
     """By the law's mean residual in each decile of a second predictor, or by a law for each decile."""
     decile, knots = deciles_of(matches.rows[name])
 
     def curve(values: NDArray) -> Curve:
         return Curve(x=tuple(knots.tolist()), y=tuple(values.tolist()))
 
-    correction = Correction(predictor=name)
+    correction = regional.Correction(predictor=name)
     if way == "deciles":
         along, log_rate = log_distance(law, matches.rows), np.log(matches.rate_mm_h, dtype=float)
         residual = log_rate - law.exponent * along
         slopes = np.array([_line(along[decile == n], residual[decile == n])[0] for n in range(knots.size)])
-        correction = Correction(predictor=name, exponent=curve(slopes))
+        correction = regional.Correction(predictor=name, exponent=curve(slopes))
     estimate_mm_h = law_mm_h(law.model_copy(update={"correction": correction}), matches.rows)
     observed, estimated = (np.bincount(decile, rates) for rates in (matches.rate_mm_h, estimate_mm_h))
     if way == "additive":

@@ -8,18 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hecore.algorithms.regional import parameters as regional
 from hecore.algorithms.regional.estimate import are_known, is_ground, makers_of, rates_of
-from hecore.algorithms.regional.parameters import (
-    UNITS,
-    WINDOW,
-    WINDOW_BANDS,
-    Columns,
-    RegionalParameters,
-    day_shares,
-    predictors_of,
-)
+from hecore.algorithms.regional.parameters import Columns, RegionalParameters
 from hecore.calibration.method import RAINING_MM_H, numeric_columns
-from hecore.calibration.sampling import even_draw, newest
+from hecore.calibration.sample import even_draw, newest
 from hecore.retrieval.observation import Observation
 
 # Both ours. With fewer raining matches than this, old ones are kept too.
@@ -29,7 +22,7 @@ BLOCKS = 5
 
 def columns(observation: Observation, parameters: RegionalParameters) -> Iterator[tuple[str, NDArray]]:
     """Every candidate's, one image at a time. What the scene cannot supply has none."""
-    for name, make in makers_of(observation, UNITS, parameters.window_band).items():
+    for name, make in makers_of(observation, regional.UNITS, parameters.window_band).items():
         yield name, observation.image_of(make, 128)
 
 
@@ -42,7 +35,7 @@ def training_sample(pieces: Iterable[pd.DataFrame], parameters: RegionalParamete
 
 def predict(sample: pd.DataFrame, parameters: RegionalParameters) -> NDArray:
     columns = numeric_columns(sample)
-    if not columns.keys() & set(WINDOW_BANDS):
+    if not columns.keys() & set(regional.WINDOW_BANDS):
         return np.full(len(sample), np.nan, np.float32)
     return rates_of(columns, parameters)[0]
 
@@ -60,10 +53,10 @@ class Matches:
     def of(cls, sample: pd.DataFrame, parameters: RegionalParameters, names: tuple[str, ...]) -> "Matches":
         """Without clear ground, and without the rows that have no window temperature."""
         columns = numeric_columns(sample)
-        rows = predictors_of(columns, names, parameters.window_band)
-        is_cloud = ~np.isnan(rows[WINDOW]) & ~is_ground(columns, rows[WINDOW], parameters)
+        rows = regional.predictors_of(columns, names, parameters.window_band)
+        is_cloud = ~np.isnan(rows[regional.WINDOW]) & ~is_ground(columns, rows[regional.WINDOW], parameters)
         order = np.lexsort((columns["lat"], sample["time"].dt.tz_localize(None).to_numpy().view(np.int64)))
-        whole = cls(rows, columns["reference"], day_shares(columns, len(sample)) >= 0.5)
+        whole = cls(rows, columns["reference"], regional.day_shares(columns, len(sample)) >= 0.5)
         return whole.where(order[is_cloud[order]])
 
     @cached_property

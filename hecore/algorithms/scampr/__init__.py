@@ -5,7 +5,7 @@ regression on two predictors or their power laws alpha (x + gamma)^beta. A table
 histogram. See `docs/scampr.md`, then read in this order:
 
     parameters        the eight predictors, the cloud types, the fit's settings and what it fits
-    estimate          the equations above, with the bands and their textures from `images`
+    estimate          the equations above, and the bands and textures that they read
     training_sample   the columns that are matched with a reference, the rows that are kept, and their rates
     fit               the discriminant, the regression and the table of each class
     diagnostics       the tables and plots of a fit

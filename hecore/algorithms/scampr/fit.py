@@ -9,25 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hecore.algorithms.scampr import parameters as scampr
 from hecore.algorithms.scampr.diagnostics import draw, tables_of
-from hecore.algorithms.scampr.parameters import (
-    ANY,
-    BANDS_OF,
-    CLOUD_TYPES,
-    MEAN_LESS_WINDOW,
-    MOST_MM_H,
-    OTHER_BANDS,
-    PREDICTORS,
-    Equation,
-    FittedClass,
-    PowerLaw,
-    RainFit,
-    ScamprParameters,
-    Term,
-    column,
-    predictors,
-    window_k,
-)
+from hecore.algorithms.scampr.parameters import Equation, ScamprParameters
 from hecore.algorithms.scampr.training_sample import (
     Matches,
     as_columns,
@@ -55,17 +39,19 @@ def fit(sample: pd.DataFrame, parameters: ScamprParameters) -> Fit:
     matches, sensors = _with_one_sensor(Matches.of(sample, parameters), sample, parameters)
     numbers = numeric_columns(sample)
     classes = []
-    for each in rows_by_class(matches, column(numbers, "lat"), column(numbers, "lon"), parameters):
-        values = predictors({name: whole[each.rows] for name, whole in numbers.items()})
+    for each in rows_by_class(
+        matches, scampr.column(numbers, "lat"), scampr.column(numbers, "lon"), parameters
+    ):
+        values = scampr.predictors({name: whole[each.rows] for name, whole in numbers.items()})
         rate_mm_h = matches.rate_mm_h[each.rows]
-        if fits := fits_of(values, rate_mm_h, parameters, is_typed=each.cloud_type != ANY):
+        if fits := fits_of(values, rate_mm_h, parameters, is_typed=each.cloud_type != scampr.ANY):
             described = each.region._asdict() | {
-                "cloud_type": CLOUD_TYPES[each.cloud_type],
+                "cloud_type": scampr.CLOUD_TYPES[each.cloud_type],
                 "reference_kind": MICROWAVE if each.is_microwave else RADAR,
                 "samples": rate_mm_h.size,
                 "raining": int(np.count_nonzero(rate_mm_h >= parameters.raining_mm_h)),
             }
-            classes.append(FittedClass(**described, fits=fits))
+            classes.append(scampr.FittedClass.model_validate(described | {"fits": fits}))
     last_resort = [each for each in classes if each.region == WHOLE_AREA and each.cloud_type == "any"]
     if not last_resort or all(each.bands for each in last_resort[0].fits):
         raise InputError(_why_not(matches, parameters))
@@ -82,8 +68,10 @@ def _with_one_sensor(
     rows, numbers = matches.usable & matches.is_microwave, as_columns(sample)
     if "sensor" not in sample or not rows.any():
         return matches, []
-    band = parameters.bands.numbers(column(numbers, "lat")[rows], column(numbers, "lon")[rows]) + 1
-    stratum = band * (_STRATA_K.size + 1) + np.digitize(window_k(numbers)[rows], _STRATA_K)
+    band = (
+        parameters.bands.numbers(scampr.column(numbers, "lat")[rows], scampr.column(numbers, "lon")[rows]) + 1
+    )
+    stratum = band * (_STRATA_K.size + 1) + np.digitize(scampr.window_k(numbers)[rows], _STRATA_K)
     rate_mm_h = matches.rate_mm_h.copy()
     rate_mm_h[rows], sensors = matched_to_one(rate_mm_h[rows], sample["sensor"][rows], stratum)
     return replace(matches, rate_mm_h=rate_mm_h), sensors
@@ -106,7 +94,7 @@ def _why_not(matches: Matches, parameters: ScamprParameters) -> str:
 # The three steps on one set of matches: detect, regress, match the histogram.
 
 _CHOSEN = 2
-_LINEAR = len(PREDICTORS)
+_LINEAR = len(scampr.PREDICTORS)
 
 
 class Equations:
@@ -118,15 +106,15 @@ class Equations:
     def __init__(self, values: NDArray, rate_mm_h: NDArray, parameters: ScamprParameters) -> None:
         self._values, self._parameters = values, parameters
         self._raining = rate_mm_h >= parameters.raining_mm_h
-        self._rain_mm_h = np.minimum(rate_mm_h[self._raining], MOST_MM_H).astype(np.float64)
+        self._rain_mm_h = np.minimum(rate_mm_h[self._raining], scampr.MOST_MM_H).astype(np.float64)
         wet = values[:, self._raining]
         self._laws = [_power_law(x, self._rain_mm_h) if parameters.power_laws else None for x in wet]
         self._discriminants = ranked_discriminants(values, self._raining, _CHOSEN)
         self._amount = Moments.of(self._candidates(wet, range(2 * _LINEAR)), self._rain_mm_h)
         self._cuts: dict[Line, tuple[Threshold, NDArray] | None] = {}
-        self._fits: dict[tuple[Line, Line], RainFit | None] = {}
+        self._fits: dict[tuple[Line, Line], scampr.RainFit | None] = {}
 
-    def fit_on(self, allowed: Sequence[int]) -> RainFit | None:
+    def fit_on(self, allowed: Sequence[int]) -> scampr.RainFit | None:
         """None if these predictors cannot tell rain from none."""
         discriminant = next((line for line in self._discriminants if set(line.chosen) <= set(allowed)), None)
         if discriminant is None:
@@ -136,7 +124,7 @@ class Equations:
             self._fits[discriminant, regression] = self._fit(discriminant, regression)
         return self._fits[discriminant, regression]
 
-    def _fit(self, discriminant: Line, regression: Line) -> RainFit | None:
+    def _fit(self, discriminant: Line, regression: Line) -> scampr.RainFit | None:
         if discriminant not in self._cuts:
             score = discriminant(self._values)
             cut = best_threshold(score, self._raining, self._parameters.count_tolerance)
@@ -152,9 +140,9 @@ class Equations:
             terms = self._candidates(detected, regression.chosen)
             retrieved = np.einsum("i,in->n", regression.weights, terms)
             reference = self._rain_mm_h / threshold.count_ratio
-            x, y = matching_table(retrieved + regression.intercept, reference, MOST_MM_H)
+            x, y = matching_table(retrieved + regression.intercept, reference, scampr.MOST_MM_H)
             table = Curve(x=_rounded(x, 7), y=_rounded(y, 4))
-        return RainFit(
+        return scampr.RainFit(
             discriminant=self._equation(discriminant),
             threshold=threshold.value,
             regression=self._equation(regression),
@@ -176,15 +164,15 @@ class Equations:
     def _equation(self, line: Line) -> Equation:
         laws = [None] * _LINEAR + self._laws
         terms = (
-            Term(predictor=PREDICTORS[at % _LINEAR], weight=weight, power_law=laws[at])
+            scampr.Term(predictor=scampr.PREDICTORS[at % _LINEAR], weight=weight, power_law=laws[at])
             for at, weight in zip(line.chosen, line.weights, strict=True)
         )
         return Equation(intercept=line.intercept, terms=tuple(terms))
 
 
-def _power_law(x: NDArray, rain_mm_h: NDArray) -> PowerLaw | None:
+def _power_law(x: NDArray, rain_mm_h: NDArray) -> scampr.PowerLaw | None:
     law = fit_power_law(x, rain_mm_h) if np.isfinite(x).all() else None
-    return PowerLaw(**law._asdict(), low=float(x.min()), high=float(x.max())) if law else None
+    return scampr.PowerLaw(**law._asdict(), low=float(x.min()), high=float(x.max())) if law else None
 
 
 def _rounded(values: NDArray, digits: int) -> tuple[float, ...]:
@@ -194,13 +182,13 @@ def _rounded(values: NDArray, digits: int) -> tuple[float, ...]:
 # One class's fits: the best, and those for a pixel that lacks some bands.
 
 # A set of inputs is a number with a bit for each. A user's sample may lack the texture as it may a band.
-_INPUTS = (*OTHER_BANDS, "S", "Gt-S")
+_INPUTS = (*scampr.OTHER_BANDS, "S", "Gt-S")
 _NEEDS = [
-    sum(1 << at for at, name in enumerate(_INPUTS) if name in (*BANDS_OF[predictor], predictor))
-    for predictor in PREDICTORS
+    sum(1 << at for at, name in enumerate(_INPUTS) if name in (*scampr.BANDS_OF[predictor], predictor))
+    for predictor in scampr.PREDICTORS
 ]
 _TEXTURE = sum(1 << _INPUTS.index(name) for name in ("S", "Gt-S"))
-_FOR_TYPING = sum(1 << _INPUTS.index(band) for band in MEAN_LESS_WINDOW)
+_FOR_TYPING = sum(1 << _INPUTS.index(band) for band in scampr.MEAN_LESS_WINDOW)
 _EVERY_SET = sorted(range(2 ** len(_INPUTS)), key=lambda inputs: -inputs.bit_count())
 # Ours. Fewer inputs get their own covariances only if that brings in this many times the rows.
 _WORTH_REFITTING = 1.1
@@ -208,7 +196,7 @@ _WORTH_REFITTING = 1.1
 
 def fits_of(
     values: NDArray, rate_mm_h: NDArray, parameters: ScamprParameters, *, is_typed: bool
-) -> tuple[RainFit, ...]:
+) -> tuple[scampr.RainFit, ...]:
     """In the order in which a pixel tries them. Rows that lack a band serve the fits that do not need it."""
     has = np.zeros(rate_mm_h.size, np.uint8)
     for x, needs in zip(values, _NEEDS, strict=True):
@@ -230,7 +218,7 @@ def fits_of(
         return shared[-1][2]
 
     @cache
-    def fit_for(inputs: int) -> RainFit | None:
+    def fit_for(inputs: int) -> scampr.RainFit | None:
         if (found := equations(inputs)) is None:
             return None
         fit = found.fit_on([at for at, needs in enumerate(_NEEDS) if needs & inputs == needs])
@@ -242,18 +230,18 @@ def fits_of(
     return _in_order({inputs: fit for inputs, fit in wanted.items() if fit})
 
 
-def _needs(fit: RainFit) -> int:
-    return int(np.bitwise_or.reduce([_NEEDS[PREDICTORS.index(name)] for name in fit.predictors]))
+def _needs(fit: scampr.RainFit) -> int:
+    return int(np.bitwise_or.reduce([_NEEDS[scampr.PREDICTORS.index(name)] for name in fit.predictors]))
 
 
-def _in_order(wanted: dict[int, RainFit]) -> tuple[RainFit, ...]:
+def _in_order(wanted: dict[int, scampr.RainFit]) -> tuple[scampr.RainFit, ...]:
     """So that the first fit that a set of inputs can serve is the one made for it. The fullest set comes first."""
     needs = {id(fit): _needs(fit) for fit in wanted.values()}
 
-    def served_by(fit: RainFit) -> list[int]:
+    def served_by(fit: scampr.RainFit) -> list[int]:
         return [inputs for inputs in wanted if inputs & needs[id(fit)] == needs[id(fit)]]
 
-    ordered: list[RainFit] = []
+    ordered: list[scampr.RainFit] = []
     while wanted:
         harmless = (fit for fit in wanted.values() if all(wanted[each] is fit for each in served_by(fit)))
         fullest = next(iter(wanted.values()))

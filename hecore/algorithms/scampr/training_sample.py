@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hecore.algorithms.scampr.estimate import rates_of
-from hecore.algorithms.scampr.images import makers_of
+from hecore.algorithms.scampr.estimate import makers_of, rates_of
 from hecore.algorithms.scampr.parameters import (
     ANY,
     CLOUD_TYPES,

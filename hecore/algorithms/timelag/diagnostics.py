@@ -8,31 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from hecore.algorithms.timelag import parameters as timelag
 from hecore.algorithms.timelag.estimate import Rows, models, reflectivity_dbz, scaled_mm_h
 from hecore.algorithms.timelag.fit_steps import Fitted
-from hecore.algorithms.timelag.parameters import (
-    MOST_LAGS,
-    PREDICTORS,
-    SOURCES,
-    STEP,
-    Equation,
-    LagFit,
-    Lagged,
-    Projection,
-    Response,
-    TimelagParameters,
-    column_name,
-)
+from hecore.algorithms.timelag.parameters import Equation, Lagged, TimelagParameters
 from hecore.algorithms.timelag.training_sample import is_clear, rows_of
-from hecore.calibration.diagnostics import (
-    BLUE,
-    ORANGE,
-    Row,
-    draw_density,
-    signed,
-    spelled,
-    tables,
-)
+from hecore.calibration.diagnostics import BLUE, ORANGE, Row, draw_density, signed, spelled, tables
 from hecore.calibration.method import RAINING_MM_H, column
 from hecore.retrieval.calibration import DiagnosticTable
 from hecore.retrieval.reflectivity import dbz_of
@@ -112,12 +93,12 @@ def _skipped(rows: Rows, parameters: TimelagParameters, *, is_shared: bool) -> I
     fits = (*parameters.day, *parameters.night)
     unused = "too few matches, or it adds nothing"
     used = {name for fit in fits for name, _ in fit.inputs}
-    for name in SOURCES:
+    for name in timelag.SOURCES:
         if name != "radar" and name not in used:
-            heading = column_name(Lagged(name, 0), parameters.window_band, parameters.vapour_band)
+            heading = timelag.column_name(Lagged(name, 0), parameters.window_band, parameters.vapour_band)
             yield name, f"the sample has no {heading}" if lacks(name, 0) else unused
     if parameters.lags and parameters.step_minutes is None:
-        yield "lags", f"the sample has no earlier scans, or no {STEP}"
+        yield "lags", f"the sample has no earlier scans, or no {timelag.STEP}"
     else:
         last = max(fit.equation.last_lag for fit in fits)
         used_lags = {lag for fit in fits for _, lag in fit.inputs}
@@ -135,7 +116,7 @@ def _skipped(rows: Rows, parameters: TimelagParameters, *, is_shared: bool) -> I
         yield "a model for the night alone", "too few matches by night: its form was fitted on the day's too"
 
 
-def _response(response: Response) -> str:
+def _response(response: timelag.Response) -> str:
     ratio = f"({_polynomial(response.omega)})"
     if response.delta:
         ratio += f" / ({_polynomial([1, *(-each for each in response.delta)])})"
@@ -178,7 +159,7 @@ def _scatter(axes: Axes, radar_dbz: NDArray, estimate_dbz: NDArray) -> None:
     axes.legend(loc="upper left", fontsize=8)
 
 
-def _angles(axes: Axes, projection: Projection, values: NDArray, raining: NDArray) -> None:
+def _angles(axes: Axes, projection: timelag.Projection, values: NDArray, raining: NDArray) -> None:
     score = projection.score(values)
     edges = np.histogram_bin_edges(score, 50)
     for among, colour, label in ((~raining, ORANGE, "dry"), (raining, BLUE, "raining")):
@@ -205,17 +186,23 @@ def _inset_of_angles(axes: Axes, to_raining_deg: NDArray, raining: NDArray) -> N
     inset.tick_params(labelsize=7)
 
 
-def _weights(axes: Axes, fit: LagFit, rows: Rows, wet: NDArray, step_minutes: float | None) -> None:
+def _weights(axes: Axes, fit: timelag.LagFit, rows: Rows, wet: NDArray, step_minutes: float | None) -> None:
     """Per standard deviation, so that kelvin and reflectance compare."""
     weights = fit.equation.weights()
-    names = [name for name in PREDICTORS if any(term.name == name for term in weights)]
+    names = [name for name in timelag.PREDICTORS if any(term.name == name for term in weights)]
     for place, name in enumerate(names):
         terms, width = [term for term in weights if term.name == name], 0.8 / len(names)
         heights = np.array([weights[term] for term in terms]) * rows.values(terms, wet).std(axis=1)
         at = [term.lag - 0.4 + (place + 0.5) * width for term in terms]
-        axes.bar(at, heights, width, color=f"C{PREDICTORS.index(name)}", label=name.replace("-", " − "))
+        axes.bar(
+            at, heights, width, color=f"C{timelag.PREDICTORS.index(name)}", label=name.replace("-", " − ")
+        )
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(xticks=range(MOST_LAGS + 1), xlim=(-0.5, MOST_LAGS + 0.5), ylabel="dB per standard deviation")
+    axes.set(
+        xticks=range(timelag.MOST_LAGS + 1),
+        xlim=(-0.5, timelag.MOST_LAGS + 0.5),
+        ylabel="dB per standard deviation",
+    )
     axes.set_xlabel(f"lag, in scans {step_minutes:g} minutes apart" if step_minutes else "lag, in scans")
     if names:
         axes.legend(fontsize=8)

@@ -7,18 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hecore.algorithms.timelag.parameters import (
-    SHORTWAVE_BAND,
-    SUNLIT,
-    VISIBLE_BAND,
-    Equation,
-    Errors,
-    LagFit,
-    Lagged,
-    Scaling,
-    TimelagParameters,
-    image_name,
-)
+from hecore.algorithms.timelag import parameters as timelag
+from hecore.algorithms.timelag.parameters import Equation, Errors, LagFit, Lagged, Scaling, TimelagParameters
 from hecore.errors import InputError
 from hecore.parallel import in_strips
 from hecore.quality import CAUTION, FLATTENS_HEAVY_RAIN, Quality
@@ -63,9 +53,9 @@ def lags(parameters: TimelagParameters) -> int:
 def lagged_bands(parameters: TimelagParameters) -> tuple[str, ...]:
     """Those beside the window that some fit takes from an earlier scan."""
     bands = {
-        "reflectance": VISIBLE_BAND,
-        "shortwave": SHORTWAVE_BAND,
-        "albedo": SHORTWAVE_BAND,
+        "reflectance": timelag.VISIBLE_BAND,
+        "shortwave": timelag.SHORTWAVE_BAND,
+        "albedo": timelag.SHORTWAVE_BAND,
         "vapour": parameters.vapour_band,
     }
     return tuple(sorted({bands[name] for name, lag in parameters.inputs if lag and name in bands}))
@@ -93,7 +83,7 @@ class Rows:
     @classmethod
     def lit(cls, images: Mapping[Lagged, NDArray], day: NDArray, relation: ZR) -> "Rows":
         """Where the light is unknown, a reflectance or an albedo shows that it is day."""
-        for name in SUNLIT:
+        for name in timelag.SUNLIT:
             if (image := images.get(Lagged(name, 0))) is not None:
                 day = np.where(np.isnan(day) & np.isfinite(image), np.float32(1), day)
         return cls(images, day, relation)
@@ -216,7 +206,7 @@ def _images(
     return {
         key: image
         for key in wanted
-        if not (is_dark and key.name in SUNLIT)
+        if not (is_dark and key.name in timelag.SUNLIT)
         and (image := image_of(observation, key, parameters.vapour_band, parameters.step_minutes)) is not None
     }
 
@@ -225,7 +215,7 @@ def image_of(observation: Observation, key: Lagged, vapour_band: str, step: floa
     """Never the present radar, which is what is estimated."""
     if key == ("radar", 0):
         return None
-    name = VISIBLE_BAND if key.name == "reflectance" else image_name(key.name, vapour_band)
+    name = timelag.VISIBLE_BAND if key.name == "reflectance" else timelag.image_name(key.name, vapour_band)
     return lagged(observation, name, key.lag, step)
 
 

@@ -8,17 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from hecore.algorithms.timelag import parameters as timelag
 from hecore.algorithms.timelag.diagnostics import draw, tables_of
 from hecore.algorithms.timelag.estimate import Rows
 from hecore.algorithms.timelag.fit_steps import LEAST_DRY, Fitted, fits_of
-from hecore.algorithms.timelag.parameters import (
-    SOURCES,
-    STEP,
-    SUNLIT,
-    VAPOUR_BANDS,
-    Lagged,
-    TimelagParameters,
-)
+from hecore.algorithms.timelag.parameters import Lagged, TimelagParameters
 from hecore.algorithms.timelag.training_sample import (
     Matches,
     columns,
@@ -42,14 +36,14 @@ def fit(sample: pd.DataFrame, start: TimelagParameters) -> Fit:
     order = np.arange(len(sample))
     if "time" in sample:
         order = np.argsort(pd.DatetimeIndex(sample["time"]).tz_localize(None).to_numpy(), kind="stable")
-    sources = [name for name in SOURCES if name != "radar" or settings.lagged_radar]
+    sources = [name for name in timelag.SOURCES if name != "radar" or settings.lagged_radar]
 
     def model(own: Rows, among: NDArray, names: Sequence[str]) -> list[Fitted]:
         return fits_of(Matches.drawn(own, rate_mm_h, order[among[order]]), names, settings)
 
     knows_light = bool((rows.day < 0.5).any() or rows.is_day.any())
     dark = rows.without_sunlit_shortwave() if knows_light else rows
-    unlit = [name for name in sources if name not in SUNLIT]
+    unlit = [name for name in sources if name not in timelag.SUNLIT]
     day = model(rows, usable & rows.is_day, sources) if settings.by_daylight else []
     night = model(dark, usable & ~rows.is_day, unlit) if day else []
     is_shared = not night
@@ -70,20 +64,22 @@ METHOD = Method(
 
 def _settings(sample: pd.DataFrame, start: TimelagParameters) -> TimelagParameters:
     """With the sample's own bands and step, and nothing of an earlier fit."""
-    known = {band: int(np.isfinite(column(sample, band)).sum()) for band in (*WINDOW_BANDS, *VAPOUR_BANDS)}
+    known = {
+        band: int(np.isfinite(column(sample, band)).sum()) for band in (*WINDOW_BANDS, *timelag.VAPOUR_BANDS)
+    }
     if not any(known[band] for band in WINDOW_BANDS):
         raise InputError(f"the sample lacks the window band, {' or '.join(WINDOW_BANDS)}, in kelvin")
     step_minutes = usual_step_minutes(sample) if start.step_minutes is None else start.step_minutes
     try:
         return start.with_changes(
             window_band=max(WINDOW_BANDS, key=known.__getitem__),
-            vapour_band=max(VAPOUR_BANDS, key=known.__getitem__),
+            vapour_band=max(timelag.VAPOUR_BANDS, key=known.__getitem__),
             step_minutes=step_minutes,
             day=(),
             night=(),
         )
     except ValidationError as error:
-        raise InputError(f"{STEP} is {step_minutes:g}, and must be 0.25 to 180 minutes") from error
+        raise InputError(f"{timelag.STEP} is {step_minutes:g}, and must be 0.25 to 180 minutes") from error
 
 
 def _require_both_kinds(rate_mm_h: NDArray) -> None:

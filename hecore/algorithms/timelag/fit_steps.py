@@ -8,20 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from hecore.algorithms.timelag import parameters as timelag
 from hecore.algorithms.timelag.estimate import MOST_MM_H, reflectivity_dbz
 from hecore.algorithms.timelag.lag_model import LagModels, terms_from
-from hecore.algorithms.timelag.parameters import (
-    Axis,
-    Correction,
-    Equation,
-    Errors,
-    LagFit,
-    Lagged,
-    Projection,
-    Scaling,
-    TimelagParameters,
-    inputs_of,
-)
+from hecore.algorithms.timelag.parameters import Equation, Lagged, TimelagParameters
 from hecore.algorithms.timelag.training_sample import Matches
 from hecore.calibration.distributions import heidke
 from hecore.calibration.method import LEAST_RAINING
@@ -37,7 +27,7 @@ _MOST_FACTOR = 1e6
 class Tried(NamedTuple):
     """`count_ratio` is the number that it calls raining over the reference's."""
 
-    projection: Projection
+    projection: timelag.Projection
     hss: float
     count_ratio: float
 
@@ -48,7 +38,7 @@ class Fitted(NamedTuple):
     `merit` (ours) ranks the fallbacks: the projection's HSS plus the equation's R².
     """
 
-    fit: LagFit
+    fit: timelag.LagFit
     merit: float
     raining: int
     tried: list[Tried]
@@ -116,8 +106,8 @@ class _Fitter:
         if self._parameters.arma_errors and (found := self._models.errors(equation)):
             errors, *arma_rmse_db = found
             if corrected := self._scaling(projection, equation, errors):
-                correction = Correction(errors=errors, scaling=corrected)
-        fit = LagFit(projection=projection, equation=equation, scaling=scaling, correction=correction)
+                correction = timelag.Correction(errors=errors, scaling=corrected)
+        fit = timelag.LagFit(projection=projection, equation=equation, scaling=scaling, correction=correction)
         raining = round(self._matches.weight[self._matches.rows.have(fit.inputs) & self._raining].sum())
         merit = hss + self._models.explained(equation)
         return Fitted(fit, merit, raining, tried, left_out_rmse_db, arma_rmse_db)
@@ -141,7 +131,7 @@ class _Fitter:
 
     def _on_all_its_rows(self, chosen: Tried) -> Tried:
         terms = tuple(chosen.projection.terms)
-        again = self._by_each_rule(terms, self._matches.rows.have(inputs_of(terms)))
+        again = self._by_each_rule(terms, self._matches.rows.have(timelag.inputs_of(terms)))
         return next((each for each in again if each.projection.rule == chosen.projection.rule), chosen)
 
     def _best(self, tried: Sequence[Tried]) -> Tried:
@@ -153,11 +143,11 @@ class _Fitter:
         return best
 
     def _scaling(
-        self, projection: Projection, equation: Equation, errors: Errors | None = None
-    ) -> Scaling | None:
+        self, projection: timelag.Projection, equation: Equation, errors: timelag.Errors | None = None
+    ) -> timelag.Scaling | None:
         """The rates where the projection rains add up to all of the reference's, on the rows that have the inputs."""
         matches, terms = self._matches, errors.added_to(equation)[1] if errors else equation.weights()
-        chosen = np.flatnonzero(matches.rows.have(inputs_of([*projection.terms, *terms])))
+        chosen = np.flatnonzero(matches.rows.have(timelag.inputs_of([*projection.terms, *terms])))
         wet = chosen[projection.rains(matches.rows.values(projection.terms, chosen))]
         if not wet.size:
             return None
@@ -171,7 +161,7 @@ class _Fitter:
 
         if excess(_MOST_FACTOR) <= 0:
             return None
-        return Scaling(highest_dbz=highest_dbz, volume_factor=brentq(excess, 0, _MOST_FACTOR))
+        return timelag.Scaling(highest_dbz=highest_dbz, volume_factor=brentq(excess, 0, _MOST_FACTOR))
 
 
 # Fit the projection algorithm: the central vectors, and the margins that keep the raining count.
@@ -188,24 +178,24 @@ def projections(matches: Matches, chosen: NDArray, terms: Sequence[Lagged]) -> l
     values, varying = values[[axis is not None for axis in axes]], tuple(axis for axis in axes if axis)
     if not any(abs(axis.raining - axis.dry) > _CONSTANT for axis in varying):
         return []
-    plain, length = Projection(axes=varying), Projection(axes=varying, rule="length")
+    plain, length = timelag.Projection(axes=varying), timelag.Projection(axes=varying, rule="length")
     score = plain.score(values)
     tried = [_tried(plain, score, raining, weight)]
     if plain.uses_angles:
-        angle = Projection(axes=varying, rule="angle", margin=_margin(score, raining, weight))
+        angle = timelag.Projection(axes=varying, rule="angle", margin=_margin(score, raining, weight))
         tried.append(_tried(angle, score, raining, weight))
         score = length.score(values)
-    length = Projection(axes=varying, rule="length", margin=_margin(score, raining, weight))
+    length = timelag.Projection(axes=varying, rule="length", margin=_margin(score, raining, weight))
     return [*tried, _tried(length, score, raining, weight)]
 
 
-def _axis(term: Lagged, values: NDArray, raining: NDArray, weight: NDArray) -> Axis | None:
+def _axis(term: Lagged, values: NDArray, raining: NDArray, weight: NDArray) -> timelag.Axis | None:
     mean = np.average(values, weights=weight)
     spread = np.sqrt(np.average((values - mean) ** 2, weights=weight))
     if spread <= _CONSTANT * max(abs(mean), 10):
         return None
     wet, dry = ((np.average(values, weights=weight * among) - mean) / spread for among in (raining, ~raining))
-    return Axis.model_validate(
+    return timelag.Axis.model_validate(
         {"predictor": term.name, "lag": term.lag, "mean": mean, "spread": spread, "raining": wet, "dry": dry}
     )
 
@@ -221,7 +211,7 @@ def _margin(score: NDArray, raining: NDArray, weight: NDArray) -> float:
     return float(falling[cut] + falling[cut + 1]) / 2
 
 
-def _tried(projection: Projection, score: NDArray, raining: NDArray, weight: NDArray) -> Tried:
+def _tried(projection: timelag.Projection, score: NDArray, raining: NDArray, weight: NDArray) -> Tried:
     said = score > projection.margin
     hits, forecast, observed = (
         (weight * each).sum() / weight.sum() for each in (said & raining, said, raining)

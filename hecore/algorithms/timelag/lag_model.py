@@ -9,18 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hecore.algorithms.timelag import parameters as timelag
 from hecore.algorithms.timelag.estimate import reflectivity_dbz
-from hecore.algorithms.timelag.parameters import (
-    PREDICTORS,
-    Equation,
-    Errors,
-    Lagged,
-    Response,
-    TimelagParameters,
-    impulse_response,
-    inputs_of,
-    is_stable,
-)
+from hecore.algorithms.timelag.parameters import Equation, Errors, Lagged, Response, TimelagParameters
 from hecore.algorithms.timelag.training_sample import Matches
 from hecore.calibration.method import LEAST_RAINING
 from hecore.calibration.regression import Line, Moments, stepwise_line
@@ -34,8 +25,8 @@ _ARMA_ORDERS = ((0, 0), (1, 0), (0, 1))
 
 def terms_from(inputs: frozenset[Lagged]) -> list[Lagged]:
     """Every predictor that these images give, the present first."""
-    terms = (Lagged(name, lag) for lag in sorted({lag for _, lag in inputs}) for name in PREDICTORS)
-    return [term for term in terms if inputs_of([term]) <= inputs]
+    terms = (Lagged(name, lag) for lag in sorted({lag for _, lag in inputs}) for name in timelag.PREDICTORS)
+    return [term for term in terms if timelag.inputs_of([term]) <= inputs]
 
 
 class LagModels:
@@ -77,7 +68,9 @@ class LagModels:
         terms = [term for lag in (0, *lags) for term in equation.weights(lag)]
         if not lags or any(term.name == "radar" for term in terms):
             return None
-        chosen = np.flatnonzero(self._rows.have(inputs_of([*terms, *(Lagged("radar", lag) for lag in lags)])))
+        chosen = np.flatnonzero(
+            self._rows.have(timelag.inputs_of([*terms, *(Lagged("radar", lag) for lag in lags)]))
+        )
         if chosen.size < LEAST_RAINING:
             return None
         older, newer = _split(chosen)
@@ -88,7 +81,7 @@ class LagModels:
 
     def explained(self, equation: Equation) -> float:
         """R², on the rows that have its inputs."""
-        chosen = np.flatnonzero(self._rows.have(inputs_of(equation.weights())))
+        chosen = np.flatnonzero(self._rows.have(timelag.inputs_of(equation.weights())))
         return 1 - self._rmse_db(chosen, equation) ** 2 / max(float(self._dbz[chosen].var()), 1e-9)
 
     @cached_property
@@ -119,7 +112,7 @@ class LagModels:
     def _on_all_its_rows(self, regression: Equation) -> Equation:
         """Terms are compared on the rows that have every candidate. More may have those that were chosen."""
         terms = list(regression.weights())
-        moments = self._moments(np.flatnonzero(self._rows.have(inputs_of(terms))))
+        moments = self._moments(np.flatnonzero(self._rows.have(timelag.inputs_of(terms))))
         line = moments.line([self._terms.index(term) for term in terms]) if terms else None
         return self._as_equation(line, regression.last_lag) if line else regression
 
@@ -133,8 +126,10 @@ class LagModels:
             series[each.predictor] = [self._terms.index(term) for term in lagged]
         intercept, found = rational_fit(self._moments(chosen), series, chosen.size)
         responses = [
-            Response(**each._asdict() | {"predictor": name, "delay": each.delay + (name == "radar")})
-            for name, each in found.items()
+            Response.model_validate(
+                {"predictor": name, "delay": delay + (name == "radar"), "omega": omega, "delta": delta}
+            )
+            for name, (delay, omega, delta) in found.items()
         ]
         return Equation(intercept_dbz=intercept, responses=tuple(responses), last_lag=last)
 
@@ -153,7 +148,7 @@ class LagModels:
         _, omega, delta = found["error"]
         # ε is expected to be (φ + θ) B / (1 + θ B) · ε.
         phi, theta = ((omega[0] + delta[0],), (-delta[0],)) if delta else (omega, ())
-        return Errors(phi=phi, theta=theta, intercept_dbz=intercept) if is_stable(phi) else None
+        return Errors(phi=phi, theta=theta, intercept_dbz=intercept) if timelag.is_stable(phi) else None
 
     def _rmse_db(self, chosen: NDArray, equation: Equation, errors: Errors | None = None) -> float:
         missed_db = reflectivity_dbz(self._rows, chosen, equation, errors) - self._dbz[chosen]
@@ -198,14 +193,6 @@ _MOST_ROUNDS = 20
 _LEAST_TOLERANCE = 1e-4
 
 
-class Rational(NamedTuple):
-    """`delay` counts from the first lag of its series."""
-
-    delay: int
-    omega: tuple[float, ...]
-    delta: tuple[float, ...]
-
-
 class _Shape(NamedTuple):
     """`basis` holds, for each ω, its weight on each variable of the moments."""
 
@@ -220,8 +207,11 @@ def rational_fit(
     rows: int,
     orders: Sequence[tuple[int, int]] = ORDERS,
     most_delay: int = 3,
-) -> tuple[float, dict[str, Rational]]:
-    """The intercept and the responses. `series` gives each predictor's variables, at consecutive lags."""
+) -> tuple[float, dict[str, tuple[int, tuple[float, ...], tuple[float, ...]]]]:
+    """The intercept, and each response's delay (from the first lag of its series), ω and δ.
+
+    `series` gives each predictor's variables, at consecutive lags.
+    """
     covariance = moments.correlation * np.outer(moments.spread, moments.spread)
     shapes = dict[str, _Shape]()
     for _ in range(_MOST_ROUNDS):
@@ -239,7 +229,7 @@ def rational_fit(
     omega = np.linalg.solve(basis @ covariance @ basis.T, basis @ covariance[-1])
     parts = np.split(omega, np.cumsum([len(shape.basis) for shape in shapes.values()])[:-1])
     return float(moments.mean[-1] - omega @ basis @ moments.mean), {
-        name: Rational(shape.delay, tuple(part.tolist()), shape.delta)
+        name: (shape.delay, tuple(part.tolist()), shape.delta)
         for (name, shape), part in zip(shapes.items(), parts, strict=True)
     }
 
@@ -282,7 +272,10 @@ def _bases(numerator: int, denominator: int, delay: int, length: int) -> NDArray
     """By δ, by ω, by lag."""
     return np.array(
         [
-            [impulse_response([0] * (delay + power) + [1], delta, length) for power in range(numerator + 1)]
+            [
+                timelag.impulse_response([0] * (delay + power) + [1], delta, length)
+                for power in range(numerator + 1)
+            ]
             for delta in _DELTAS[denominator]
         ]
     )

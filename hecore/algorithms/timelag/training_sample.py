@@ -22,7 +22,7 @@ from hecore.algorithms.timelag.parameters import (
     column_name,
 )
 from hecore.calibration.method import RAINING_MM_H, column
-from hecore.calibration.sampling import even_draw
+from hecore.calibration.sample import even_draw
 from hecore.errors import InputError
 from hecore.formats.image import WINDOW_BANDS
 from hecore.retrieval.daylight import day_or_night

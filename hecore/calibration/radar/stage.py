@@ -13,12 +13,7 @@ from hecore.calibration.diagnostics import Row
 from hecore.calibration.fitting import HOURLY_GAUGES
 from hecore.calibration.radar import corrections
 from hecore.calibration.radar.corrections import Series, as_rate, disaggregated, into_series, is_radar_rate
-from hecore.calibration.radar.gauge_adjustment import (
-    SHORT_GAUGES,
-    fit_adjustment,
-    gauge_hours,
-    gauge_rates,
-)
+from hecore.calibration.radar.gauge_adjustment import SHORT_GAUGES, fit_adjustment, gauge_hours, gauge_rates
 from hecore.errors import FileError, InputError, InputWarning, OtherKindOfFile
 from hecore.formats.gauges import GaugeOptions, read_gauges
 from hecore.formats.radar_grid import DBZ, KIND, read_radar
@@ -141,7 +136,7 @@ def _adjusted(series: Series, tables: Sequence[RainGauges], done: Corrected) -> 
         return series
     done.note("Gauge adjustment", radar=_name(series), **adjustment._asdict())
     done.files |= dict.fromkeys(Path(table.path) for table in alike)
-    return corrections.mapped(series, adjustment)
+    return corrections.mapped(series, adjustment.__call__)
 
 
 def _disaggregated(series: Series, offered: Sequence[Rain], done: Corrected) -> Series:

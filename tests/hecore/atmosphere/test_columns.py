@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from metpy.units import units
 
-from hecore.atmosphere.environment import environment_of, read_profiles
+from hecore.atmosphere.nwp import environment_of, read_profiles
 from hecore.atmosphere.soundings import layer_mean, reduce_columns
 from hecore.formats import gfs
 from hecore.formats.gfs import aloft, gfs_steps

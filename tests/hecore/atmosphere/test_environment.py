@@ -3,8 +3,8 @@ import os
 import numpy as np
 import pytest
 
-from hecore.atmosphere import environment
-from hecore.atmosphere.environment import UNITS, environment_of
+from hecore.atmosphere import nwp
+from hecore.atmosphere.nwp import UNITS, environment_of
 from hecore.formats import gfs
 from hecore.formats.gfs import gfs_steps
 from hecore.formats.grib import list_fields
@@ -13,8 +13,8 @@ from tests.gfs_files import POLAND, one_message, real_step, small_gfs
 
 @pytest.fixture
 def derivations(monkeypatch):
-    calls, reduce = [], environment.reduce_columns
-    monkeypatch.setattr(environment, "reduce_columns", lambda profiles: calls.append(1) or reduce(profiles))
+    calls, reduce = [], nwp.reduce_columns
+    monkeypatch.setattr(nwp, "reduce_columns", lambda profiles: calls.append(1) or reduce(profiles))
     return calls
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hecore.atmosphere.environment import environment_of, read_profiles
+from hecore.atmosphere.nwp import environment_of, read_profiles
 from hecore.atmosphere.soundings import (
     ISOTHERMS_K,
     isotherm_heights,

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from metpy.units import units
 
-from hecore.atmosphere.environment import environment_of, read_profiles
+from hecore.atmosphere.nwp import environment_of, read_profiles
 from hecore.atmosphere.soundings import ascent, equilibrium_level_k, most_unstable, saturation_hpa
 from hecore.formats.grib import list_fields
 from tests.gfs_files import GLOBAL, POLAND, real_step

@@ -4,8 +4,8 @@ import pytest
 from metpy.units import units
 
 import hecore
-from hecore.atmosphere import environment
-from hecore.atmosphere.environment import environment_of, read_profiles
+from hecore.atmosphere import nwp
+from hecore.atmosphere.nwp import environment_of, read_profiles
 from hecore.atmosphere.soundings import stability_k_m
 from hecore.atmosphere.terrain import Terrain
 from hecore.formats import gfs
@@ -49,7 +49,7 @@ def test_stability_of_real_columns_is_metpys(real_data, name):
 
 def test_the_optional_fields_are_made_only_when_read(scan, tmp_path, monkeypatch):
     calls = []
-    monkeypatch.setattr(environment, "stability_k_m", lambda step: calls.append(1) or stability_k_m(step))
+    monkeypatch.setattr(nwp, "stability_k_m", lambda step: calls.append(1) or stability_k_m(step))
     scene = hecore.open_scene(scan, gfs=gfs_file(tmp_path, {gfs.U_925: 7.0, gfs.V_925: -3.0}))
     hecore.retrieve("he", scene)
     assert not calls

@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 
 import hecore
+from hecore.calibration.distributions import distance_from_perfect, skill_of
 from hecore.calibration.fitting import NothingToHoldOut, split_by_time
 from hecore.calibration.sample_checks import as_sample
 from hecore.calibration.scenes import sample_of_scene
-from hecore.calibration.skill import distance_from_perfect, skill_of
 
 NOON = datetime(2025, 9, 15, 12, tzinfo=UTC)
 

@@ -4,8 +4,8 @@ import xarray as xr
 
 from hecore.geometry.box import Box
 from hecore.geometry.coordinates import coordinates_of, dims_of
+from hecore.retrieval.calibration_file import _flag_outside
 from hecore.retrieval.observation import Observation
-from hecore.retrieval.suitability import _flag_outside
 from hecore.simulation.abi_file import full_disk
 
 GRID = full_disk(-137.0, pixel_km=20)

@@ -7,8 +7,8 @@ import hecore
 from benchmarks.skill.holding_out import held_out_rates
 from benchmarks.skill.samples import SAMPLES
 from hecore.algorithms.hydro_estimator.fit import METHOD
+from hecore.calibration.distributions import skill_of
 from hecore.calibration.scenes import sample_of_scene
-from hecore.calibration.skill import skill_of
 from hecore.errors import InputWarning
 from hecore.quality import Quality
 from hecore.retrieval.screening import with_climatology
