@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from db.errors import SetupError
 from deploy.cli import (
     ablate,
     accumulate,
@@ -21,6 +22,8 @@ from deploy.cli import (
     validate,
 )
 from deploy.cli.outputs import report_on_stderr, say_error
+from hecore.errors import InputError
+from hecore.files import give_matplotlib_a_folder
 
 app = typer.Typer(
     help="Rainfall from geostationary satellites, minutes after the scan.",
@@ -71,9 +74,6 @@ def _common_flags(
 
 
 def main() -> None:
-    from db.errors import SetupError
-    from hecore.errors import InputError
-    from hecore.files import give_matplotlib_a_folder
 
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
         sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII locale has no degree sign

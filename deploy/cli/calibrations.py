@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from db.errors import SetupError, driver_reason
 from deploy.cli.outputs import aligned, one_line
 
 if TYPE_CHECKING:
@@ -83,7 +84,6 @@ def rollback(domain: DomainName, algorithm: AlgorithmName) -> None:
 def add(domain: DomainName, file: Annotated[Path, typer.Argument(help="From hydroest calibrate.")]) -> None:
     """Store a calibration of your own, and pin it."""
     from db import calibrations
-    from db.errors import SetupError
     from flows.calibration.stored import store_brought
     from flows.domains import domain_named
     from flows.sources.settings import load_configuration
@@ -113,7 +113,6 @@ def _catalogue() -> Iterator["Engine"]:
     from sqlalchemy.exc import SQLAlchemyError
 
     from db.connection import catalogue
-    from db.errors import SetupError, driver_reason
     from deploy.stack import catalogue_alone
     from deploy.stack.databases import spelled
     from deploy.stack.environment import applied

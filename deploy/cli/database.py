@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from db.errors import SetupError
 from deploy.cli.outputs import one_line, say_error, say_warning
 from hecore.errors import FileError
 from hecore.files import writing, written_whole
@@ -158,7 +159,6 @@ def restore(
     """Put a backup in place. Stop the service first."""
     from db.backup import backups
     from db.backup.archive import checked_archive
-    from db.errors import SetupError
     from db.store import product_store
     from deploy.stack import catalogue_alone, running
     from deploy.stack.databases import connected
@@ -269,8 +269,6 @@ def _private_draft(target: Path) -> Iterator[Path]:
 @contextmanager
 def _store_failures() -> Iterator[None]:
     from obstore.exceptions import BaseError
-
-    from db.errors import SetupError
 
     try:
         yield

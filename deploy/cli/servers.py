@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from db.errors import SetupError
 from deploy.cli.jobs import run_ingest
 from deploy.cli.outputs import one_line, say_error, say_warning
 
@@ -24,7 +25,6 @@ def worker(
     ] = False,
 ) -> None:
     """Run the scheduled flows alone, against HYDROEST_DATABASE_URL and PREFECT_API_URL."""
-    from db.errors import SetupError
     from deploy.stack.environment import applied
     from deploy.stack.prefect_api import external_api_url
 

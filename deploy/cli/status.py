@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from db.errors import SetupError, driver_reason
 from deploy.cli.gauge_flags import takes_gauge_flags
 from deploy.cli.outputs import AsJson, one_line
 
@@ -21,7 +22,6 @@ def status(as_json: AsJson = False) -> None:
     from sqlalchemy.exc import SQLAlchemyError
 
     from db.connection import catalogue
-    from db.errors import SetupError, driver_reason
     from db.settings.installation import Settings
     from db.status import read_status
     from db.status.runs import paused_in_prefect

@@ -15,7 +15,6 @@ from portal.http.parameters import read_only_catalogue
 from portal.http.refusals import Refusal
 from portal.http.throttle import costly_slot
 from portal.skill import names, tables
-from portal.skill import tables as sheets
 from portal.skill.charts import box_maps, density_chart, history_charts, performance_chart
 from portal.skill.filters import Choice, Filters, preference, query_of, selects
 from portal.skill.names import region
@@ -39,12 +38,12 @@ def show(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def sheet(request: HttpRequest, name: str) -> HttpResponse:
-    if name not in sheets.COLUMNS:
-        raise Refusal(HTTPStatus.NOT_FOUND, f"The tables are {', '.join(sheets.COLUMNS)}.")
+    if name not in tables.COLUMNS:
+        raise Refusal(HTTPStatus.NOT_FOUND, f"The tables are {', '.join(tables.COLUMNS)}.")
     filters, engine = Filters.of(request), read_only_catalogue()
     with costly_slot(filters.is_long):
         choice = _first_with_pairs(engine, filters.candidates(scored_series(engine)))
-        return sheets.sheet(engine, name, choice, tables.algorithms(engine, choice) if choice else [])
+        return tables.sheet(engine, name, choice, tables.algorithms(engine, choice) if choice else [])
 
 
 def _first_with_pairs(engine: Engine, choices: list[Choice]) -> Choice | None:

@@ -97,17 +97,8 @@ def read_reports(path: Path, options: GaugeOptions) -> Reports:
     midnights = bool(lone and end and not (end.local_s % DAY_S).any() and not any(end.zone))
     kind = agency.kind if agency else "gauge-table"
     simulated = any(words(line).startswith("simulated") for line in table.title)
-    return Reports(
-        path,
-        kind,
-        rows,
-        heading,
-        dates_only,
-        midnights,
-        clocks.stated_zone(table, end, start),
-        table.notes,
-        simulated,
-    )
+    zone_phrase = clocks.stated_zone(table, end, start)
+    return Reports(path, kind, rows, heading, dates_only, midnights, zone_phrase, table.notes, simulated)
 
 
 def _with_units_row(table: Table) -> Table:
