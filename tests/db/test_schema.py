@@ -6,6 +6,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import inspect, text
 
+from db.calibrations import needing_calibration
 from db.errors import SetupError
 from db.products.publishing import Recipe, Slot, is_wanted
 from db.products.queries import find_layer
@@ -81,6 +82,7 @@ def test_stored_layers_keep_their_ids_and_reach_nothing_that_was_written_for_pro
     for source in ("mine", "my_ids()", "products"):
         assert sorted(row["id"] for row in rows(catalogue, f"SELECT id FROM {source}")) == [1, 2, 3, 4]
     assert rows(catalogue, f"SELECT has_table_privilege('{reader}', 'products', 'SELECT') AS may")[0]["may"]
+    assert needing_calibration(catalogue) == {"scampr", "regional", "timelag"}
     layer = find_layer(catalogue, 1)
     assert (layer.id, layer.variable, layer.parameters["source"]) == (5, "infrared", "C13")
     assert find_layer(catalogue, 5) is None and product_store().size_bytes(layer.store_key) == 1170

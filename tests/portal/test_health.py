@@ -2,6 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from db.calibrations import record_algorithms
 from tests.catalogue_rows import publish_stand_in
 from tests.portal.replies import strict_json
 
@@ -26,6 +27,7 @@ def test_with_no_product_the_portal_serves_but_is_not_fresh(client, store):
 
 
 def test_a_recent_scan_is_fresh_with_its_age_and_latency(client, catalogue, store, tmp_path):
+    record_algorithms(catalogue, {"scampr": True})  # as the run that published it would have
     publish_stand_in(catalogue, store, tmp_path, datetime.now(UTC) - timedelta(minutes=20))
     assert strict_json(client.get("/healthz?fresh=true"))["fresh"] is True
     measured = gauges(client)

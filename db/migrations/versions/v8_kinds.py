@@ -36,7 +36,10 @@ TABLES = """
     CREATE VIEW products AS SELECT * FROM all_products WHERE variable = 'rain' AND lead_minutes = 0
         WITH CHECK OPTION;
     COMMENT ON VIEW products IS 'Each version of each rate and total of observed rain. all_products has the rest.';
-    CREATE TABLE algorithms (name text PRIMARY KEY, needs_calibration boolean NOT NULL)
+    CREATE TABLE algorithms (name text PRIMARY KEY, needs_calibration boolean NOT NULL);
+    -- So that a catalogue in use has the same status until the flows next run, and fill this in.
+    INSERT INTO algorithms SELECT unnest(ARRAY['scampr', 'regional', 'timelag']), true
+        WHERE EXISTS (SELECT FROM all_products)
 """
 
 # A layer keeps its id as `layer_id`. Later ones go by their product's id, so those must start above all of these.
