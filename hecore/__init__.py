@@ -1,4 +1,14 @@
-"""Science and file formats: arrays in, arrays out."""
+"""Science and file formats: arrays in, arrays out.
+
+- `formats` reads and writes files, `geometry` places their pixels, and `atmosphere` gives the air and the
+  ground.
+- `retrieval` is what all algorithms share, `algorithms` holds one folder for each, and `calibration` what
+  their fits share.
+- `processing` goes from a scan's files to its maps, and `kinds` lists the kinds of map.
+- `accumulation` makes totals, `validation` scores, `matching` makes training samples, and `ablation` tries
+  each adjustment.
+- `maps` draws, `simulation` makes the demo's files, and `inspection` says what a file holds.
+"""
 
 from importlib import import_module
 from typing import Any

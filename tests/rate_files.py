@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import rasterio
 from affine import Affine
 
 from hecore.formats.cog import Raster, quality_path, write_cogs
@@ -35,7 +36,11 @@ def rate_raster(minute, rate, *, west=-70.0, north=20.0, cell=0.02, flags=0, **t
 
 def write_rate(folder, minute, rate, *, name=None, **options):
     path = folder / f"{name or f'rate{minute}'}.tif"
+    units = options.pop("units") if options.get("units") == "K" else None
     write_cogs(rate_raster(minute, rate, **options), path, quality_path(path))
+    if units:  # which our own writer refuses for rain
+        with rasterio.open(path, "r+", IGNORE_COG_LAYOUT_BREAK="YES") as file:
+            file.update_tags(units=units)
     return path
 
 

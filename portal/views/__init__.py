@@ -1,1 +1,1 @@
-"""One module a page or kind of file."""
+"""The pages, each named for its address, and the `tiles` and `downloads` of products."""
