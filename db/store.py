@@ -35,6 +35,8 @@ class ProductStore:
             self._objects = S3Store.from_url(location)
             # GDAL keeps the listing of each folder that it reads from, and denies every file stored there later.
             os.environ.setdefault("GDAL_DISABLE_READDIR_ON_OPEN", "TRUE")
+            os.environ.setdefault("GDAL_HTTP_MAX_RETRY", "3")
+            os.environ.setdefault("GDAL_HTTP_RETRY_DELAY", "0.5")
             self._gdal_root = f"/vsis3/{parts.netloc}{parts.path}".rstrip("/")
         elif parts.scheme in ("", "file"):
             self._folder = Path(url2pathname(parts.path) if parts.scheme else location).expanduser().resolve()

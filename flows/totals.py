@@ -202,6 +202,9 @@ class _Series:
     def observed(self, ends: Sequence[datetime]) -> tuple[list[Entry], Coverage]:
         span = min(ends) - LONGEST_PERIOD - 2 * HOUR, max(ends) + 2 * HOUR
         rates, self._removed_scans = self._stored(0, *span), self._removed(0, *span)
+        self._ever_observed_s = Coverage(
+            sorted([*self._removed_scans, *(rate.time for rate in rates)])
+        ).observed_s
         # An hour's sums outlast its rates.
         summed_s = {hour.time: _Rank(*hour.input_rank).observed_s for hour in self._stored(1, *span)}
         return rates, Coverage([rate.time for rate in rates], summed_s)
@@ -246,6 +249,7 @@ class _Series:
         ends = {
             end - (end - scan) // HOUR * HOUR for scan in self._removed_scans if first - HOUR < scan <= end
         }
+        ends = set(filter(self._ever_observed_s, ends))  # a lone scan observes nothing
         unsummed = ends and ends - {hour.time for hour in self._stored(1, first, end)}
         return sorted({*self._removed(1, first, end), *unsummed})
 

@@ -37,9 +37,15 @@ class Kind:
     byte_offset: int | None = None
 
     def __post_init__(self) -> None:
-        # It becomes part of file names and addresses, where observed rain is `rate`.
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.variable) or self.variable == "rate":
-            raise InputError(f"{self.variable!r} is no name for a variable: use a-z, 0-9 and _, and not rate")
+        # It becomes part of file names and addresses, where observed rain is `rate`, and names a STAC asset.
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.variable) or self.variable in (
+            "rate",
+            "quality",
+            "tiles",
+        ):
+            raise InputError(
+                f"{self.variable!r} is no name for a variable: use a-z, 0-9 and _, and not rate, quality or tiles"
+            )
 
     @property
     def units(self) -> str:

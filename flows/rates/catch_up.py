@@ -43,7 +43,7 @@ _OUR_TROUBLE = (SetupError, SQLAlchemyError, OSError, FileError)
 
 
 class CatchUp:
-    """For one domain. A live one leaves alone what retention has removed, and waits for nothing."""
+    """For one domain. A live one leaves alone what retention has removed."""
 
     def __init__(self, run: DomainRun) -> None:
         self._run, self._name, self._domain = run, run.name, run.domain

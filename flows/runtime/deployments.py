@@ -166,6 +166,7 @@ def _deploy(client: SyncPrefectClient, configuration: Configuration) -> None:
                 _update_schedule(client, schedule, earlier)
         else:
             _create(wanted, schedule)
+    entrypoints = {each.name: entrypoint_of(each) for each in DEPLOYED_FLOWS}
     for (flow_name, name), other in existing.items():
         job = flow_name.removeprefix(FLOW_PREFIX)
         # One of any other name is an operator's copy.
@@ -174,6 +175,8 @@ def _deploy(client: SyncPrefectClient, configuration: Configuration) -> None:
                 "Deleting the deployment %s and its schedules: the settings no longer call for it", name
             )
             client.delete_deployment(other.id)
+        elif (entrypoint := entrypoints.get(flow_name)) and other.entrypoint != entrypoint:
+            client.update_deployment(other.id, DeploymentUpdate(entrypoint=entrypoint))  # its flow has moved
 
 
 def _ensure_work_pool(client: SyncPrefectClient) -> None:

@@ -43,7 +43,7 @@ class GoesArchive(Archive):
         """The scans that start from `start` to `end` and have any of the bands, newest first."""
         start, end, post = as_utc(start), as_utc(end), Post(satellite, self._settings)
         code, cadence = _SECTORS[sector]
-        # A scan just outside the period can own the slot of another satellite's just inside it.
+        # A scan just outside the period can displace another satellite's just inside it.
         is_shared = any(len(post.candidates(hour)) > 1 for hour in periods(start, end, HOUR))
         margin = cadence / 2 if is_shared else timedelta(0)
         files = post.list_hours(
@@ -54,7 +54,7 @@ class GoesArchive(Archive):
             _scans_of(files, bands),
             key=lambda scan: scan.files[0].satellite != post.operational(scan.start),
         )
-        kept = [scan for scan in _one_a_slot(scans, cadence / 2) if start <= scan.start <= end]
+        kept = [scan for scan in _one_satellite_per_time(scans, cadence / 2) if start <= scan.start <= end]
         return sorted(kept, key=lambda scan: scan.start, reverse=True)
 
     def _list_hour(self, number: int, code: str, hour: datetime) -> list[ScanFile]:
@@ -148,7 +148,7 @@ def _scans_of(files: Iterable[ScanFile], bands: Sequence[str]) -> Iterator[Liste
         yield ListedScan(group[0].start, tuple(group))
 
 
-def _one_a_slot(best_first: Iterable[ListedScan], reach: timedelta) -> Iterator[ListedScan]:
+def _one_satellite_per_time(best_first: Iterable[ListedScan], reach: timedelta) -> Iterator[ListedScan]:
     """Leaves out a scan within `reach` of a better one by another satellite."""
     taken: dict[int, list[datetime]] = {}
     for scan in best_first:

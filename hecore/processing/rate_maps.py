@@ -9,7 +9,7 @@ import xarray as xr
 from hecore.formats.cog import Raster
 from hecore.geometry.coordinates import scene_grid
 from hecore.geometry.lattice import lattice_over, onto_lattice
-from hecore.processing.scan_inputs import ScanInputs, read_inputs, window_on
+from hecore.processing.scan_inputs import ScanInputs, pixel_slices_of, read_inputs
 from hecore.retrieval.calibration_file import parameters_of
 from hecore.retrieval.retrieve import retrieve_all
 
@@ -33,7 +33,7 @@ def _as_raster(image: xr.DataArray, inputs: ScanInputs) -> Raster:
     tags = {("start_time" if name == "time" else name): str(value) for name, value in image.attrs.items()}
     tags["version"] = CODE_VERSION
     if inputs.native:
-        image = image.isel(window_on(inputs.image.path, scene_grid(image), box, 0))
+        image = image.isel(pixel_slices_of(inputs.image.path, scene_grid(image), box, 0))
         grid = scene_grid(image)
         return Raster(image.values, image["quality"].values, grid.crs, grid.transform, tags)
     lattice = lattice_over(box or inputs.image.grid.box)

@@ -138,9 +138,9 @@ class ScanInputs:
         return math.ceil(reach_km / self.image.grid.pixel_km) + 4
 
     @property
-    def window(self) -> dict[str, slice]:
+    def pixel_slices(self) -> dict[str, slice]:
         """The pixels that are read: the box's, and the margin."""
-        return window_on(self.image.path, self.image.grid, self.box, self.margin_pixels)
+        return pixel_slices_of(self.image.path, self.image.grid, self.box, self.margin_pixels)
 
     @property
     def files(self) -> list[LineageFile]:
@@ -203,7 +203,7 @@ def read_inputs(inputs: ScanInputs, gfs_cache: Path | None = None) -> Scenes:
         if other.platform != image.platform or not Scan((image,)).is_at(other.start):
             raise FileError(other.path, f"is not of the same scan as {image.path}")
     beside = [other.band for other in inputs.others if other.units == "K"]
-    scenes = Scenes(_without_codes(scene_of([image, *inputs.others], inputs.window), beside))
+    scenes = Scenes(_without_codes(scene_of([image, *inputs.others], inputs.pixel_slices), beside))
     return_free_memory()
     for each in inputs.chosen:
         each.add_to(scenes, inputs, gfs_cache)
@@ -265,7 +265,7 @@ class Gfs(Input):
         box = inputs.box
         if box and inputs.native:  # the input's own pixels reach past the box's corners
             box = scene_grid(
-                scenes.scene.isel(window_on(inputs.image.path, scene_grid(scenes.scene), box, 0))
+                scenes.scene.isel(pixel_slices_of(inputs.image.path, scene_grid(scenes.scene), box, 0))
             ).box
         scenes.scene = with_nwp(scenes.scene, self.step, box=box, cache_folder=cache)
 
@@ -305,7 +305,7 @@ class PreviousScan(Input):
         return next(serving, None) if inputs.algorithm.uses_previous else None
 
     def add_to(self, scenes: Scenes, inputs: ScanInputs, cache: Path | None) -> None:
-        scenes.earlier.append(scene_of([self.image], inputs.window))
+        scenes.earlier.append(scene_of([self.image], inputs.pixel_slices))
 
     def files(self) -> list[LineageFile]:
         return imagery_files(self.role, [self.image])
@@ -356,7 +356,7 @@ class LaggedScans(Input):
         return [image for scan in self.scans for image in scan]
 
     def add_to(self, scenes: Scenes, inputs: ScanInputs, cache: Path | None) -> None:
-        scenes.earlier += [scene_of(images, inputs.window) for images in reversed(self.scans)]
+        scenes.earlier += [scene_of(images, inputs.pixel_slices) for images in reversed(self.scans)]
         if self.step_minutes:
             scenes.scene.attrs[STEP] = self.step_minutes
 
@@ -418,7 +418,7 @@ def imagery_files(role: str, images: Iterable[Image]) -> list[LineageFile]:
     ]
 
 
-def window_on(path: Path, grid: Grid, box: Box | None, margin_pixels: int) -> dict[str, slice]:
+def pixel_slices_of(path: Path, grid: Grid, box: Box | None, margin_pixels: int) -> dict[str, slice]:
     if box is None:
         return {}
     found = pixels_in(grid, box, margin_pixels)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
@@ -71,6 +72,9 @@ class Footprint:
                         into[members] = cog.read(1, window=window)[rows, columns]
                         sample.inside[members] = True
         except (FileNotFoundError, RasterioIOError) as error:
+            # GDAL calls a bucket that is away a bad file. This raises for that, so that no total comes out too low.
+            with suppress(FileNotFoundError):
+                store.size_bytes(product.store_key)
             log.error("Product %s cannot be read: %s", product.id, " ".join(str(error).split()))
             return self._blank()._replace(unreadable=True)
         if kind_of(product).quality == "flags":

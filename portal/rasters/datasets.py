@@ -4,13 +4,14 @@ import math
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from threading import Lock, Timer
 from typing import NamedTuple
 
 import numpy as np
 import rasterio
 from affine import Affine
+from rasterio.errors import RasterioIOError
 from rasterio.io import DatasetReader
 from rasterio.transform import from_bounds
 from rio_tiler import reader
@@ -50,7 +51,7 @@ class DatasetPool:
         # Given None, GDAL would hide the overviews.
         options = {} if overview_level is None else {"overview_level": overview_level}
         with rasterio.Env():
-            dataset = self._take(key) or rasterio.open(path, driver="GTiff", **options)
+            dataset = self._take(key) or _opened(path, options)
             try:
                 yield dataset
             except BaseException:
@@ -82,6 +83,18 @@ class DatasetPool:
                 self._timer.start()
         for dataset in surplus:
             dataset.close()
+
+
+def _opened(path: str, options: dict[str, int]) -> DatasetReader:
+    try:
+        return rasterio.open(path, driver="GTiff", **options)
+    except RasterioIOError:
+        if not path.startswith("/vsi"):
+            raise
+    # GDAL remembers for good that a bucket's file could not be opened. One uncached attempt makes it forget.
+    with rasterio.Env(CPL_VSIL_CURL_NON_CACHED=path), suppress(RasterioIOError):
+        return rasterio.open(path, driver="GTiff", **options)
+    return rasterio.open(path, driver="GTiff", **options)
 
 
 open_dataset = DatasetPool(MOST_IDLE_DATASETS, LONGEST_IDLE_S).open

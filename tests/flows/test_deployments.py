@@ -89,7 +89,9 @@ def test_a_restart_keeps_what_an_operator_set_and_says_what_it_cannot_keep(clien
     client.create_deployment_schedules(watch.id, [(nightly, True), (watch.schedules[0].schedule, False)])
     notes = {"tags": ["ours"], "description": "Ask first", "parameters": {"domain": "east"}}
     client.update_deployment(before["backfill"].id, DeploymentUpdate(**notes))
-    client.create_deployment(rates.flow_id, "rates-copy", parameters={"domain": "east"})
+    client.create_deployment(
+        rates.flow_id, "rates-copy", entrypoint="flows.rates.update_rates", parameters={"domain": "east"}
+    )
     foreign = {"entrypoint": "os.system", "job_variables": {"command": "true"}, "concurrency_limit": 5}
     client.update_deployment(retention.id, DeploymentUpdate(**foreign, pull_steps=[{"os.system": {}}]))
     template = ProcessWorker.get_default_base_job_template()
@@ -110,7 +112,7 @@ def test_a_restart_keeps_what_an_operator_set_and_says_what_it_cannot_keep(clien
     assert timings("gfs") == {77: True}
     assert timings("watch") == {150: False, nightly.cron: True}
     assert after["backfill"].model_dump(include=set(notes)) == notes
-    assert "rates-copy" in after
+    assert after["rates-copy"].entrypoint == rates.entrypoint
     reset = after["retention"]
     assert (reset.entrypoint, reset.job_variables, reset.pull_steps) == (retention.entrypoint, {}, [])
     assert reset.global_concurrency_limit.limit == 1

@@ -96,6 +96,17 @@ def test_no_new_total_is_made_without_an_hour_that_was_evicted(live, noaa, catal
     assert any(f"6-hour total {iso(END)}: 1 of its hours were removed" in line for line in report.skipped)
 
 
+def test_a_lone_scan_that_was_removed_keeps_no_total_from_being_made(live, noaa, catalogue, tmp_path):
+    live.configure("[schedule]\ncatch_up_hours = 10")
+    for minutes in (*range(0, 271, 30), 330):
+        noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))
+    live.run(update_rates, "east")
+    with catalogue.begin() as connection:
+        connection.execute(update(Product).where(Product.time < END - 5 * HOUR).values(removed_at=func.now()))
+    live.run(update_totals, "east")
+    assert live.products(period_hours=6, start=END, end=END)
+
+
 def test_a_backfill_beside_removed_rates_does_not_replace_a_good_hour(live, noaa, catalogue, store, tmp_path):
     for minutes in (40, 10, 0):
         noaa.put_scan(scan_file(tmp_path, END - minutes * MINUTE))

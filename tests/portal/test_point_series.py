@@ -6,13 +6,16 @@ import pytest
 import rasterio
 import rasterio.shutil
 from affine import Affine
+from rasterio.errors import RasterioIOError
 
 from db.products.queries import find_product
 from db.store import ProductStore
 from db.tables import Product
 from hecore.formats.cog import Raster, write_cogs
 from portal.rasters.cells import Footprint
+from portal.rasters.datasets import open_dataset
 from tests.portal.replies import strict_json
+from tests.rate_files import write_rate
 
 HERE = {"lat": 29.99, "lon": -89.99}
 HOUR = {"start": "2024-06-01T12:00Z", "end": "2024-06-01T13:00Z"}
@@ -149,3 +152,12 @@ def test_cells_equal_rasterios(layout, tmp_path, request):
     np.testing.assert_array_equal(sample.quality, flags[cells])
     points = [Footprint.of_point(*place).read(store, product) for place in zip(lat[:8], lon[:8], strict=True)]
     np.testing.assert_array_equal([point.values[0] for point in points], expected[:8])
+
+
+def test_a_bucket_s_file_that_failed_once_is_read_when_it_is_back(s3_bucket, tmp_path):
+    store = ProductStore(f"s3://{s3_bucket}")
+    with pytest.raises(RasterioIOError), open_dataset(store.gdal_path("late.tif")):
+        pass
+    store.put("late.tif", write_rate(tmp_path, 0, 2.5))
+    with open_dataset(store.gdal_path("late.tif")) as cog:
+        assert cog.read(1).max() == 2.5

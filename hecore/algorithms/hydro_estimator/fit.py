@@ -180,7 +180,7 @@ def _usable(sample: pd.DataFrame) -> pd.DataFrame:
     return sample if usable.all() else sample[usable]
 
 
-# Whether the unfitted algorithm already places the rain better than a fit on T and Z can.
+# The *pattern* is the unfitted algorithm's rate. Does it place the rain better than a fit on T and Z can?
 
 # Ours.
 _MOST_TRIED = 200_000

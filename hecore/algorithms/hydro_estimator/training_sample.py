@@ -39,10 +39,10 @@ def columns(observation: Observation, parameters: HydroEstimatorParameters) -> I
         z[np.isnan(observation.window_k[strip])] = np.nan
         return z
 
-    # The guard's stand-in for ground would warm the mean of every footprint that it touches.
+    # Clear ground was set to GROUND_K, which would warm the mean of every footprint that it touches.
     measured_k = np.fmax(observation.rows_of(observation.band, slice(None)), np.float32(he.CLOUD_K))
     yield observation.band, np.where(observation.window_k == GROUND_K, measured_k, observation.window_k)
-    # The rival's rate is matched as it is: a mean of its Z-scores over a footprint would not give it back.
+    # The defaults' rate, which a fit must beat, is matched as it is: mean Z-scores would not give it back.
     yield UNFITTED, estimate(observation, parameters.with_changes(fitted=None))
     for radius_km in he.RADII_KM:
         yield z_name(radius_km), observation.image_of(partial(z_within, radius_km), TILE_ROWS)

@@ -4,8 +4,8 @@ For each region and cloud type, it rains where a discriminant a₀ + a₁x₁ + 
 regression on two predictors or their power laws alpha (x + gamma)^beta. A table gives it the reference's
 histogram. See `docs/scampr.md`, then read in this order:
 
-    parameters        the eight predictors, the cloud types, the fit's settings and what it fits
-    estimate          the equations above, and the bands and textures that they read
+    parameters        the formulas of the eight predictors and the cloud types, the fit's settings and what it fits
+    estimate          the bands and textures, and then the equations above, in `_rates`
     training_sample   the columns that are matched with a reference, the rows that are kept, and their rates
     fit               the discriminant, the regression and the table of each class
     diagnostics       the tables and plots of a fit

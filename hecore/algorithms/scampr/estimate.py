@@ -131,6 +131,8 @@ def mean_of_81(values: NDArray) -> NDArray:
     return means
 
 
+# The retrieval on an image.
+
 # The coarsest pixels of a satellite's image that we read.
 _PIXEL_KM = 4.0
 

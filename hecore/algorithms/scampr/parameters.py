@@ -146,7 +146,7 @@ class Equation(Parameters):
 class RainFit(Parameters):
     """It rains where `discriminant` is `threshold` or more. `table` turns `regression` into mm/h; None keeps it.
 
-    About 32 knots, rounded, keep a file small.
+    A few knots, rounded, keep a file small.
     """
 
     discriminant: Equation
