@@ -74,9 +74,10 @@ def main(*others: str) -> None:
         moto = [sys.executable, "-m", "moto.server", "--host", "127.0.0.1", "--port", s3_port]
         held.enter_context(serving(moto, http_url(s3_port)))
         noaa = held.enter_context(NoaaBuckets(http_url(s3_port)))
-        # The schedules stay out of the way: each run here is asked for.
+        # The schedules stay out of the way: each run here is asked for. Its first scans are old, and must not be late.
         (folder / "hydroest.toml").write_text(
-            f"[domains.east]\nalgorithms = {['he', *others]}\n[schedule]\npoll_seconds = 3600\ncatch_up_hours = 2"
+            f"[domains.east]\nalgorithms = {['he', *others]}\nlate_minutes = 120\n"
+            "[schedule]\npoll_seconds = 3600\ncatch_up_hours = 2"
         )
         os.environ.update(HYDROEST_HOME=str(folder), HYDROEST_SOURCE_ENDPOINT=noaa.endpoint)
         os.environ["PREFECT_SERVER_API_AUTH_STRING"] = login = f"admin:{secrets.token_hex()}"

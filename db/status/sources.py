@@ -123,7 +123,7 @@ def source_statuses(
 ) -> list[SourceStatus]:
     """Each domain's imagery, GFS, and those of the references that were ever looked for."""
     checks = {check.source: check for check in session.scalars(select(SourceCheck))}
-    names = [*_inputs(configuration), *sorted(checks.keys() & references)]
+    names = dict.fromkeys([*_inputs(configuration), *sorted(checks.keys() & references)])
     return [_source(name, checks, configuration, now) for name in names]
 
 

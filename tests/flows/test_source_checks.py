@@ -111,7 +111,7 @@ def test_a_source_that_stops_is_named_in_all_four_places_until_it_returns(
 
     put[source](old)
     in_status, in_page, state, [alert] = places()
-    assert in_status and in_page and state.is_failed() and sentence in state.message
+    assert in_status and in_page and state.is_failed() and state.message.count(sentence) == 1
     assert (alert["event"], alert["text"]) == ("hydroest.source.late", sentence)
 
     put[source](new)
