@@ -38,6 +38,8 @@ def signature(name, function):
 
 
 def _default(value):
+    if inspect.isfunction(value):  # whose spelling holds an address
+        return "default function"
     return f"default {type(value).__name__}" if isinstance(value, BaseModel) else default(value)
 
 
